@@ -1,0 +1,86 @@
+"""Fit a batch of tests, and report in the user's units."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .linalg import square_root
+from .model import LifeModel
+from .search import search
+from .solver import Status
+from .table import Array, Index, Mask, Table
+
+# The number of table cells that are solved together, which bounds the memory.
+_CELLS = 2**17
+
+
+class Fits(NamedTuple):
+    """The fits of a batch of tests.
+
+    Where a fit did not converge, ``params`` is where the search stopped (NaN if the test
+    is not identified) and ``root`` is NaN.
+    """
+
+    params: Array
+    # The covariance is root @ root.T. Variances computed from the root keep their digits
+    # when a stress is far from zero, where those from the covariance cancel.
+    root: Array
+    status: NDArray[np.int8]
+    n_iter: Index
+    lower_at_infinity: Mask
+
+    @property
+    def converged(self) -> Mask:
+        """Which fits are finite minima."""
+        return self.status == Status.CONVERGED
+
+    def std_errors(self, gradient: Array | None = None) -> Array:
+        """Return standard errors, of the parameters or of functions with these gradients."""
+        return std_errors(self.root, gradient)
+
+
+def std_errors(root: Array, gradient: Array | None = None) -> Array:
+    """Apply the delta method to gradients ``(..., rows, p)``, given the covariance's root."""
+    return np.hypot.reduce(root if gradient is None else gradient @ root, axis=-1, initial=0.0)
+
+
+def fit_identified(
+    model: LifeModel, table: Table, tol: float, max_iter: int, start: Array | None = None
+) -> Fits:
+    """Fit tests that are known to identify the model, from ``start`` ``(p,)`` if given."""
+    objective = model.objective(table)
+    if start is not None:
+        start = np.tile(objective.working_params(start), (table.batch, 1))
+    found = search(objective, tol, max_iter, start)
+    good = found.status == Status.CONVERGED
+    root = np.full_like(found.covariance, np.nan)
+    root[good] = objective.to_user @ square_root(found.covariance[good])
+    return Fits(objective.user_params(found.theta), root, *found[2:])
+
+
+def fit_tables(
+    model: LifeModel,
+    table: Table,
+    n_params: int,
+    tol: float,
+    max_iter: int,
+    start: Array | None = None,
+) -> Fits:
+    """Fit any batch of tests. One that cannot be fitted does not disturb the others."""
+    batch = table.batch
+    fits = Fits(
+        np.full((batch, n_params), np.nan),
+        np.full((batch, n_params, n_params), np.nan),
+        np.full(batch, Status.UNIDENTIFIED, dtype=np.int8),
+        np.zeros(batch, dtype=np.intp),
+        np.zeros(batch, dtype=bool),
+    )
+    usable = np.flatnonzero(model.identified(table))
+    size = max(1, _CELLS // len(table.X))
+    for begin in range(0, len(usable), size):
+        tests = usable[begin : begin + size]
+        part = fit_identified(model, table.tests(tests), tol, max_iter, start)
+        for field, value in zip(fits, part, strict=True):
+            field[tests] = value
+    return fits

@@ -1,0 +1,42 @@
+"""Linear algebra on stacks of small matrices, where one bad matrix must not stop the rest."""
+
+import numpy as np
+
+from .table import Array, Mask
+
+
+def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
+    """Solve ``A x = b`` for symmetric ``A`` ``(batch, p, p)`` and ``b`` ``(batch, p, m)``.
+
+    Also returns which matrices are positive definite; ``x`` is meaningless for the others.
+    """
+    p = A.shape[-1]
+    # Gauss-Jordan elimination, with the batch as the contiguous axis.
+    work = np.empty((p, p + b.shape[-1], len(A)))
+    work[:, :p], work[:, p:] = A.transpose(1, 2, 0), b.transpose(1, 2, 0)
+    for j in range(p):
+        row = work[j, j + 1 :] / work[j, j]
+        work[:, j + 1 :] -= work[:, j, None] * row
+        work[j, j + 1 :] = row
+    pivots = work.diagonal()
+    positive = (pivots > 1e-14 * np.abs(A.diagonal(axis1=1, axis2=2))).all(axis=1)
+    return work[:, p:].transpose(2, 0, 1), positive
+
+
+def inverse_positive(A: Array) -> Array:
+    """Invert symmetric matrices; one that is not positive definite gives NaN."""
+    inverse, positive = solve_positive(A, np.eye(A.shape[-1])[None])
+    return np.where(positive[:, None, None], inverse, np.nan)
+
+
+def square_root(A: Array) -> Array:
+    """Return ``L`` with ``L @ L.T == A``, for a finite positive semi-definite ``A``."""
+    size = np.sqrt(np.abs(A.diagonal(axis1=-2, axis2=-1)))
+    size = np.where(size > 0, size, 1.0)[..., None]
+    values, vectors = np.linalg.eigh(A / size / size.swapaxes(-1, -2))
+    return size * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
+def dot_rows(a: Array, b: Array) -> Array:
+    """Return the inner products along the last axis."""
+    return np.einsum("...i,...i->...", a, b)

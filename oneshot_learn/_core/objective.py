@@ -1,0 +1,75 @@
+"""What the search and the tests need from a kind of life test."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .linalg import inverse_positive
+from .solver import Descent
+from .table import Array, Index, Mask
+
+# A working parameter whose standard error exceeds this is, for every purpose, at infinity.
+_LARGEST_ERROR = 1e4
+
+
+class Objective(ABC):
+    """The losses of a batch of tests, per device, as functions of working parameters.
+
+    The loss is the divergence over ``1 + beta``, so that its gradient is the estimating
+    function ``U`` and its expected Hessian is ``J``. Any penalty is included in all three.
+    In each method, ``theta[i]`` belongs to the test ``which[i]``.
+
+    Attributes
+    ----------
+    beta : float
+    devices : ndarray of shape (batch,)
+    to_user, shift : ndarray of shapes (p, p) and (p,)
+        The user's parameters are ``to_user @ theta + shift``.
+    """
+
+    def __init__(self, beta: float, devices: Array, to_user: Array, shift: Array) -> None:
+        self.beta = beta
+        self.devices = devices
+        self.to_user = to_user
+        self.shift = shift
+        # Each outcome's weight is its probability to the power beta, which flattens the loss.
+        self.flatness = 0.5**beta / (devices * _LARGEST_ERROR**2)
+
+    def user_params(self, theta: Array) -> Array:
+        """Convert working parameters to the user's."""
+        return theta @ self.to_user.T + self.shift
+
+    def working_params(self, params: Array) -> Array:
+        """Convert the user's parameters to working ones."""
+        return np.linalg.solve(self.to_user, (params - self.shift).T).T
+
+    def covariance(self, theta: Array, which: Index) -> Array:
+        """Return the working parameters' sandwich covariance; NaN where it is undetermined."""
+        J, K = self.information(theta, which)
+        inverse = inverse_positive(J)
+        flat = ~(np.einsum("bii->b", inverse) * self.flatness[which] < 1)
+        inverse[flat] = np.nan
+        return inverse @ K @ inverse / self.devices[which, None, None]
+
+    @abstractmethod
+    def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
+        """Return the loss, its gradient and its Hessian."""
+
+    @abstractmethod
+    def information(self, theta: Array, which: Index) -> tuple[Array, Array]:
+        """Return the matrices ``J`` and ``K``."""
+
+    @abstractmethod
+    def start(self, which: Index) -> Array:
+        """Return a first guess for each test."""
+
+    @abstractmethod
+    def doubtful(self, found: Descent, covariance: Array, which: Index) -> Mask:
+        """Say which of the minima reached from the first guess may not be the best."""
+
+    @abstractmethod
+    def other_starts(self, theta: Array, which: Index) -> Array:
+        """Return ``(tests, starts, p)`` more guesses, given where the first one led.
+
+        A guess that holds NaN is skipped.
+        """

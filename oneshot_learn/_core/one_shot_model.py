@@ -1,0 +1,85 @@
+"""The one-shot test: each group is inspected once, and its failures are binomial."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from . import one_shot_checks, one_shot_loss
+from .laws import Tails
+from .linalg import dot_rows
+from .model import LifeModel
+from .one_shot_objective import OneShotObjective, informative_rows
+from .table import Array, Mask, Table
+
+# Rows are evaluated in blocks of this many, which bounds the memory.
+_ROWS = 2**14
+
+
+class OneShotModel(LifeModel):
+    """A life model observed through counts of failures."""
+
+    def tails(self, params: Array, X: Array, tau: Array) -> Tails:
+        """Evaluate the family's law in each row, ``(batch, rows)``."""
+        parts = []
+        for begin in range(0, len(X), _ROWS):
+            rows = slice(begin, begin + _ROWS)
+            at = self.position(params, X[rows], tau[..., rows])
+            z = self.family.index(at.v, at.s).value
+            parts.append(self.family.law.tails(np.where(at.v > -np.inf, z, -np.inf)))
+        if len(parts) == 1:
+            return parts[0]
+        return Tails(*(np.concatenate(field, axis=1) for field in zip(*parts, strict=True)))
+
+    def objective(self, table: Table) -> OneShotObjective:
+        return OneShotObjective(self, table)
+
+    def defect(self, table: Table, names: Sequence[str]) -> str | None:
+        X, tau, K, n = table.rows(informative_rows(table))
+        problem = one_shot_checks.outcome_defect(n.sum(), (K - n).sum())
+        return problem or one_shot_checks.design_defect(self, X, tau, names)
+
+    def identified(self, table: Table) -> Mask:
+        X, tau, K, n = table
+        K = np.atleast_2d(K) * (tau > 0)
+        mixed = (n > 0).any(axis=-1) & (n < K).any(axis=-1)
+        names = [""] * X.shape[1]
+        sound = [
+            rows.any() and one_shot_checks.design_defect(self, X[rows], tau[rows], names) is None
+            for rows in K > 0
+        ]
+        return mixed & np.array(sound)
+
+    def log_likelihood(self, params: Array, table: Table) -> Array:
+        X, tau, K, n = table
+        at = self.tails(params, X, tau)
+        return np.where(n > 0, n * at.log_F, 0.0) + np.where(n < K, (K - n) * at.log_R, 0.0)
+
+    def divergence(self, params: Array, table: Table) -> Array:
+        X, tau, K, n = table
+        at = self.tails(params, X, tau)
+        p, q = n / np.maximum(K, 1), (K - n) / np.maximum(K, 1)
+        value = one_shot_loss.value(at.log_F, at.log_R, p, q, self.beta)
+        K = K * (tau > 0)
+        value = np.where(K > 0, value + one_shot_loss.entropy(p, q, self.beta), 0.0)
+        return np.maximum(dot_rows(K, value) / K.sum(axis=-1), 0.0)
+
+    def simulate(self, params: Array, table: Table, size: int, rng: np.random.Generator) -> Table:
+        F = np.exp(self.tails(params, table.X, table.tau).log_F[0])
+        n = rng.binomial(table.K.astype(np.int64), F, size=(size, len(F)))
+        return table._replace(n=n.astype(float))
+
+    def why_unbounded(self, params: Array, table: Table) -> str:
+        return one_shot_checks.why_unbounded(self, params, table.rows(informative_rows(table)))
+
+    def cautions(self, params: Array, table: Table) -> list[str]:
+        if self.beta == 0:
+            return []
+        log_F = self.tails(params, table.X, table.tau).log_F[0]
+        count = one_shot_checks.discarded_failures(log_F, table.K, table.n, self.beta)
+        if not count:
+            return []
+        return [
+            f"At beta={self.beta:g} the fit has all but discarded {count} of the "
+            f"{table.n.sum():.0f} observed failures as outliers. If they are real, it overstates "
+            "reliability. Compare with beta=0 before relying on it."
+        ]

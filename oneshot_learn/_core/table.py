@@ -1,0 +1,59 @@
+"""The test table that every layer passes around."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Index = NDArray[np.intp]
+
+
+class Table(NamedTuple):
+    """One test, or a batch of tests that share their stresses.
+
+    ``X`` is ``(rows, columns)``. Each of the others is ``(rows,)`` where the tests
+    share it, and ``(batch, rows)`` where they differ. A row with ``K == 0`` is absent,
+    so a set of folds is a batch in ``K`` and ``n``.
+    """
+
+    X: Array
+    tau: Array
+    K: Array
+    n: Array
+
+    @property
+    def batch(self) -> int:
+        """The number of tests."""
+        return max(len(column) if column.ndim == 2 else 1 for column in self[1:])
+
+    def tests(self, index: Index | Mask | slice | int) -> "Table":
+        """Select tests from the batch; an integer gives a single, unbatched test."""
+        return Table(self.X, *(c[index] if c.ndim == 2 else c for c in self[1:]))
+
+    def rows(self, index: Index | Mask) -> "Table":
+        """Select rows in every test."""
+        return Table(self.X[index], *(column[..., index] for column in self[1:]))
+
+
+def group_rows(columns: list[Array]) -> tuple[Index, Index]:
+    """Bring equal rows together, for ``numpy.add.reduceat``.
+
+    Returns the order of the rows, and the position in it at which each group starts.
+    """
+    if len(columns[0]) <= 4096:
+        order = np.lexsort(columns)
+    else:
+        # One sort of a mixed key is much faster. Rows that collide in the key are still
+        # told apart below; at worst a group is left in two parts.
+        key = np.zeros(len(columns[0]))
+        for j, column in enumerate(columns):
+            key += (column - column[0]) * (np.sqrt(j + np.pi) / (np.ptp(column) or 1.0))
+        order = np.argsort(key)
+    new = np.zeros(len(order), dtype=bool)
+    new[:1] = True
+    for column in columns:
+        ordered = column[order]
+        new[1:] |= ordered[1:] != ordered[:-1]
+    return order, np.flatnonzero(new)

@@ -1,0 +1,312 @@
+"""Predictions and their intervals, for every kind of test."""
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from ._core.model import LifeModel
+from ._core.quantities import Kind, Quantity
+from ._core.table import Array, Table
+from ._queries import Query, pair
+from ._validation import check_choice, check_fraction, check_stress
+
+
+class PredictionMixin:
+    """The ``predict_*`` and ``*_interval`` methods."""
+
+    params_: pd.Series
+    converged_: bool
+    warnings_: tuple[str, ...]
+    n_features_in_: int
+    _state: dict[str, Any]
+
+    if TYPE_CHECKING:
+
+        def _model(self) -> LifeModel: ...
+        def _table(self) -> Table: ...
+
+    def _require_fitted(self) -> None:
+        if "_state" not in vars(self):
+            check_is_fitted(self, "_state")
+
+    def _require_converged(self) -> None:
+        self._require_fitted()
+        if not self.converged_:
+            raise ValueError(
+                "The fit did not converge, so it gives no intervals, summary or tests. "
+                + self.warnings_[0]
+            )
+
+    def _params(self) -> Array:
+        """Return the parameters as a batch of one, with a warning if they are no estimate."""
+        self._require_fitted()
+        if not self.converged_:
+            warnings.warn(
+                "The fit did not converge: this result comes from where the search stopped, and "
+                "is not an estimate. " + self.warnings_[0],
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return self.params_.to_numpy()[None]
+
+    def _root(self) -> Array:
+        """Return the square root of the covariance, or refuse if there is none."""
+        self._require_converged()
+        self._table()
+        return self._state["root"]
+
+    def _match_columns(self, X: Array, names: list[str] | None) -> None:
+        """Refuse columns that differ from those at fit. Unnamed columns go by position."""
+        expected = self._state["names"]
+        if X.shape[1] != len(expected):
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{len(expected)} features as input: the stress columns {expected}"
+                + (f", not {names}." if names else "." if expected else "; pass None.")
+            )
+        if names is not None and hasattr(self, "feature_names_in_") and names != expected:
+            order = " They must be in the same order." if set(names) == set(expected) else ""
+            raise ValueError(
+                "The feature names should match those that were passed during fit: expected the "
+                f"columns {expected}, got {names}.{order}"
+            )
+
+    def _conditions(self, X: ArrayLike | None) -> Array:
+        """Check the stresses of a prediction."""
+        self._require_fitted()
+        stress, names = check_stress(X, 1)
+        self._match_columns(stress, names)
+        return stress
+
+    def _quantity(self, kind: Kind, X: ArrayLike | None, argument: Any) -> tuple[Quantity, Query]:
+        query = pair(self._conditions(X), argument, "q" if kind == "quantile" else "t")
+        return Quantity(self._model(), kind, query.X, query.argument), query
+
+    def _predict(self, kind: Kind, X: ArrayLike | None, argument: Any) -> Array:
+        quantity, query = self._quantity(kind, X, argument)
+        with np.errstate(all="ignore"):
+            return quantity.natural(quantity.linear(self._params())[0]).reshape(query.shape)
+
+    def _interval(
+        self,
+        kind: Kind,
+        X: ArrayLike | None,
+        argument: Any,
+        confidence: float,
+        method: str,
+        side: str,
+    ) -> pd.DataFrame:
+        root = self._root()
+        quantity, query = self._quantity(kind, X, argument)
+        check_choice(method, "method", quantity.delta_methods)
+        check_choice(side, "side", ("two-sided", "lower", "upper"))
+        tail = (1 - check_fraction(confidence, "confidence")) / (2 if side == "two-sided" else 1)
+        with np.errstate(all="ignore"):
+            interval = quantity.delta_interval(self._params(), root, -special.ndtri(tail), method)
+        columns = {name: value[0] for name, value in interval._asdict().items()}
+        frame = pd.DataFrame(columns, index=query.labels(X))
+        if side == "lower":
+            frame["upper"] = 1.0 if quantity.is_probability else np.inf
+        elif side == "upper":
+            frame["lower"] = 0.0
+        return frame
+
+    def predict(self, X: ArrayLike | None) -> Array:
+        """Predict the median life.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, columns) or None
+            The conditions; None for a model with no stress.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
+        return self._predict("quantile", X, 0.5)
+
+    def predict_reliability(self, X: ArrayLike | None, t: ArrayLike) -> Array:
+        """Predict the probability of surviving to the time ``t``.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, columns) or None
+            The conditions; None for a model with no stress.
+        t : float or array-like
+            Times, zero or more. A number, or one for each row, gives ``(rows,)``; ``k`` times
+            with a single row give ``(k,)``; ``(1, k)`` or ``(rows, k)`` gives ``(rows, k)``.
+
+        Returns
+        -------
+        ndarray
+        """
+        return self._predict("reliability", X, t)
+
+    def predict_failure_probability(self, X: ArrayLike | None, t: ArrayLike) -> Array:
+        """Predict the probability of failing by the time ``t``, accurately however small.
+
+        Parameters
+        ----------
+        X, t
+            As in ``predict_reliability``.
+
+        Returns
+        -------
+        ndarray
+        """
+        return self._predict("failure_probability", X, t)
+
+    def predict_hazard(self, X: ArrayLike | None, t: ArrayLike) -> Array:
+        """Predict the failure rate of the survivors at the time ``t``, per unit of time.
+
+        Parameters
+        ----------
+        X, t
+            As in ``predict_reliability``.
+
+        Returns
+        -------
+        ndarray
+        """
+        query = pair(self._conditions(X), t, "t")
+        with np.errstate(all="ignore"):
+            hazard = self._model().hazard(self._params(), query.X, query.argument)
+        return hazard.reshape(query.shape)
+
+    def predict_quantile(self, X: ArrayLike | None, q: ArrayLike) -> Array:
+        """Predict the time by which the fraction ``q`` has failed; 0.1 gives the B10 life.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, columns) or None
+            The conditions; None for a model with no stress.
+        q : float or array-like
+            Fractions from 0 to 1, shaped like the times of ``predict_reliability``.
+
+        Returns
+        -------
+        ndarray
+        """
+        return self._predict("quantile", X, q)
+
+    def predict_mean(self, X: ArrayLike | None) -> Array:
+        """Predict the mean life, which is ``inf`` for a log-logistic shape of at most 1.
+
+        Parameters
+        ----------
+        X : array-like of shape (rows, columns) or None
+            The conditions; None for a model with no stress.
+
+        Returns
+        -------
+        ndarray of shape (rows,)
+        """
+        return self._predict("mean", X, 0.0)
+
+    def reliability_interval(
+        self,
+        X: ArrayLike | None,
+        t: ArrayLike,
+        *,
+        confidence: float = 0.95,
+        method: str = "logit",
+        side: str = "two-sided",
+    ) -> pd.DataFrame:
+        """Bound the probability of surviving to the time ``t``.
+
+        Parameters
+        ----------
+        X, t
+            As in ``predict_reliability``.
+        confidence : float, default=0.95
+            The level, between 0 and 1.
+        method : {"logit", "normal", "arsech", "log"}, default="logit"
+            The scale on which the delta method is applied.
+        side : {"two-sided", "lower", "upper"}, default="two-sided"
+            The bound wanted. The other end of a one-sided interval is the end of the range.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``std_error``, ``lower`` and ``upper``, with a row for each
+            prediction. A 2-D ``t`` gives an index by row and time.
+        """
+        return self._interval("reliability", X, t, confidence, method, side)
+
+    def failure_probability_interval(
+        self,
+        X: ArrayLike | None,
+        t: ArrayLike,
+        *,
+        confidence: float = 0.95,
+        method: str = "logit",
+        side: str = "two-sided",
+    ) -> pd.DataFrame:
+        """Bound the probability of failing by the time ``t``, accurately however small.
+
+        The interval is the complement of the reliability's, except with ``method="log"``,
+        which works on the log of the probability of failure.
+
+        Parameters
+        ----------
+        X, t, confidence, method, side
+            As in ``reliability_interval``.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._interval("failure_probability", X, t, confidence, method, side)
+
+    def quantile_interval(
+        self,
+        X: ArrayLike | None,
+        q: ArrayLike,
+        *,
+        confidence: float = 0.95,
+        method: str = "log",
+        side: str = "two-sided",
+    ) -> pd.DataFrame:
+        """Bound the time by which the fraction ``q`` has failed.
+
+        Parameters
+        ----------
+        X, q
+            As in ``predict_quantile``.
+        method : {"log", "normal"}, default="log"
+            The scale on which the delta method is applied.
+        confidence, side
+            As in ``reliability_interval``.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._interval("quantile", X, q, confidence, method, side)
+
+    def mean_interval(
+        self,
+        X: ArrayLike | None,
+        *,
+        confidence: float = 0.95,
+        method: str = "log",
+        side: str = "two-sided",
+    ) -> pd.DataFrame:
+        """Bound the mean life. The delta method gives an infinite mean the bounds 0 and inf.
+
+        Parameters
+        ----------
+        X, confidence, method, side
+            As in ``quantile_interval``.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._interval("mean", X, 0.0, confidence, method, side)
