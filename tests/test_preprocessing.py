@@ -23,9 +23,11 @@ class InversePowerPastZero(InversePower):
         return super()._absolute(np.where(X == 0, 0.5, X))
 
 
-@estimator_checks.parametrize_with_checks([Arrhenius(), Eyring(), InversePowerPastZero()])
-def test_common_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("transformer", [Arrhenius(), Eyring(), InversePowerPastZero()])
+def test_common_checks(transformer):
+    results = estimator_checks.check_estimator(transformer, on_skip=None, on_fail=None)
+    assert results
+    assert [result for result in results if result["status"] == "failed"] == []
 
 
 @pytest.mark.filterwarnings("ignore:X has feature names")  # the checks fit on arrays on purpose
