@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklearn.utils.metadata_routing import UNUSED
 from ._core.families import Family
 from ._core.fitting import Fits, fit_identified, fit_tables, std_errors
 from ._core.model import LifeModel
+from ._core.search import Options
 from ._core.solver import Status
 from ._core.table import Array, Table
 from ._predictions import PredictionMixin
@@ -90,24 +92,18 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             )
         return Table(*self._state["table"])
 
-    def _solver_options(self) -> tuple[float, int]:
-        return check_number(self.tol, "tol"), check_whole(self.max_iter, "max_iter")
+    def _solver_options(self) -> Options:
+        return Options(check_number(self.tol, "tol"), check_whole(self.max_iter, "max_iter"))
 
-    def _fit_batch(self, table: Table, names: list[str]) -> Fits:
+    def _fit_batch(self, table: Table, names: list[str], whole: Table) -> Fits:
         """Fit a batch of tests with the current parameters, leaving the estimator as it is.
 
-        Settings that depend on the data are settled on the first test.
+        Settings that depend on the data are settled on the single test ``whole``.
         """
-        model = self._build(self._settings(names, table.tests(0)))
+        model = self._build(self._settings(names, whole))
         count = len(self._labels(model, names))
         with np.errstate(all="ignore"):
-            return fit_tables(model, table, count, *self._solver_options())
-
-    def _refit_batch(self, table: Table, model: LifeModel | None = None) -> Fits:
-        """Fit a batch of tests with the settings of the last fit, or of a variant ``model``."""
-        model = model or self._model()
-        with np.errstate(all="ignore"):
-            return fit_tables(model, table, len(self.params_), *self._solver_options())
+            return fit_tables(model, table, count, self._solver_options())
 
     def fit(
         self,
@@ -152,7 +148,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         settings = self._settings(names, table)
         model = self._build(settings)
         labels = self._labels(model, names)
-        tol, max_iter = self._solver_options()
+        options = self._solver_options()
         warm = previous is not None and list(previous.index) == labels
         start = np.asarray(previous) if warm else None
 
@@ -160,10 +156,9 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             defect = model.defect(table, names)
             if defect:
                 raise ValueError(defect)
-            fits = fit_identified(model, table, tol, max_iter, start)
-            messages = _diagnose(model, table, fits, max_iter)
-            log_likelihood = float(model.log_likelihood(fits.params, table).sum())
-            divergence = float(model.divergence(fits.params, table)[0])
+            fits = fit_identified(model, table, options, start)
+            messages = _diagnose(model, table, fits, options.max_iter)
+            log_likelihood, divergence = model.measures(fits.params, table)
             covariance = fits.root[0] @ fits.root[0].T
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
@@ -177,8 +172,8 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         self.converged_ = converged
         self.warnings_ = tuple(messages)
         self.n_iter_ = int(fits.n_iter[0])
-        self.log_likelihood_ = log_likelihood
-        self.divergence_ = divergence
+        self.log_likelihood_ = float(log_likelihood[0])
+        self.divergence_ = float(divergence[0])
         return self
 
     def _forget(self) -> None:
@@ -188,7 +183,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
     def _store(
         self, params: Array, labels: list[str], names: list[str], named: bool, settings: dict
     ) -> None:
-        self.params_ = pd.Series(params, index=pd.Index(labels), copy=False)
+        self.params_ = pd.Series(params, index=_index(tuple(labels)).copy(), copy=False)
         self.n_features_in_ = len(names)
         if named:
             self.feature_names_in_ = np.array(names, dtype=object)
@@ -315,6 +310,12 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         columns |= {"lower": estimate - width, "upper": estimate + width}
         columns |= {"z": z, "p_value": 2 * special.ndtr(-np.abs(z))}
         return pd.DataFrame(columns, index=self.params_.index)
+
+
+@lru_cache(maxsize=64)
+def _index(labels: tuple[str, ...]) -> pd.Index:
+    """Build an index once: pandas takes longer over it than the solver does over a step."""
+    return pd.Index(labels)
 
 
 def _diagnose(model: LifeModel, table: Table, fits: Fits, max_iter: int) -> list[str]:

@@ -101,7 +101,7 @@ def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
     if not np.isfinite(array).all():
         for name, column in zip(names or default_names(array.shape[1]), array.T, strict=True):
             require_finite(column, f"The stress {name!r}", X)
-    return np.ascontiguousarray(array), names
+    return np.asfortranarray(array), names
 
 
 def default_names(count: int) -> list[str]:

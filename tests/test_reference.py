@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from cases import ONE_SHOT, REFERENCE
 from numpy.testing import assert_allclose
 
 import oneshot_learn as osl
-from cases import ONE_SHOT, REFERENCE
 from oneshot_learn import datasets
 
 

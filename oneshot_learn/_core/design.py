@@ -1,7 +1,7 @@
 """Whitened stress columns, so that the solver never sees the user's units."""
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from .table import Array
 
@@ -10,8 +10,8 @@ def with_intercept(X: Array, intercept: bool) -> Array:
     """Prepend a column of ones, if the model has intercepts."""
     if not intercept:
         return X
-    design = np.ones((*X.shape[:-1], X.shape[-1] + 1))
-    design[..., 1:] = X
+    design = np.ones((len(X), X.shape[1] + 1), order="F")
+    design[:, 1:] = X
     return design
 
 
@@ -19,8 +19,10 @@ def triangular_factor(columns: Array) -> Array:
     """Return the square ``R`` of a QR decomposition, with a diagonal that is not negative."""
     width = columns.shape[1]
     R = np.zeros((width, width))
-    for begin in range(0, len(columns), 8192):
-        R = np.linalg.qr(np.concatenate([R, columns[begin : begin + 8192]]), mode="r")
+    for begin in range(0, len(columns), 4096):
+        stacked = np.concatenate([R, columns[begin : begin + 4096]])
+        # Stacked on a triangle, the reflectors are zero below the diagonal of the top square.
+        R = lapack.dgeqrf(stacked)[0][:width]
     return R * np.where(R.diagonal() < 0, -1.0, 1.0)[:, None]
 
 
@@ -35,12 +37,13 @@ def whiten(X: Array, weights: Array, intercept: bool) -> tuple[Array, Array]:
     centre = weights @ X if intercept else np.zeros(X.shape[1])
     centred = X - centre
     R = triangular_factor(centred * np.sqrt(weights)[:, None])
-    inverse = linalg.solve_triangular(R, np.eye(len(R)), check_finite=False)
+    inverse = lapack.dtrtri(R)[0]
+    Z = (inverse.T @ centred.T).T  # keeps each column contiguous
     if not intercept:
-        return centred @ inverse, inverse
+        return Z, inverse
     T = np.eye(len(R) + 1)
     T[0, 1:], T[1:, 1:] = -centre @ inverse, inverse
-    return with_intercept(centred @ inverse, True), T
+    return with_intercept(Z, True), T
 
 
 def block_diagonal(first: Array, second: Array) -> Array:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .linalg import square_root
 from .model import LifeModel
-from .search import search
+from .search import Options, search
 from .solver import Status
 from .table import Array, Index, Mask, Table
 
@@ -46,13 +46,13 @@ def std_errors(root: Array, gradient: Array | None = None) -> Array:
 
 
 def fit_identified(
-    model: LifeModel, table: Table, tol: float, max_iter: int, start: Array | None = None
+    model: LifeModel, table: Table, options: Options, start: Array | None = None
 ) -> Fits:
     """Fit tests that are known to identify the model, from ``start`` ``(p,)`` if given."""
     objective = model.objective(table)
     if start is not None:
         start = np.tile(objective.working_params(start), (table.batch, 1))
-    found = search(objective, tol, max_iter, start)
+    found = search(objective, options, start)
     good = found.status == Status.CONVERGED
     root = np.full_like(found.covariance, np.nan)
     root[good] = objective.to_user @ square_root(found.covariance[good])
@@ -63,8 +63,7 @@ def fit_tables(
     model: LifeModel,
     table: Table,
     n_params: int,
-    tol: float,
-    max_iter: int,
+    options: Options,
     start: Array | None = None,
 ) -> Fits:
     """Fit any batch of tests. One that cannot be fitted does not disturb the others."""
@@ -80,7 +79,7 @@ def fit_tables(
     size = max(1, _CELLS // len(table.X))
     for begin in range(0, len(usable), size):
         tests = usable[begin : begin + size]
-        part = fit_identified(model, table.tests(tests), tol, max_iter, start)
+        part = fit_identified(model, table.tests(tests), options, start)
         for field, value in zip(fits, part, strict=True):
             field[tests] = value
     return fits

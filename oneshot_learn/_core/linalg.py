@@ -1,8 +1,12 @@
 """Linear algebra on stacks of small matrices, where one bad matrix must not stop the rest."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .table import Array, Mask
+
+# A pivot this small beside its diagonal element is rounding error.
+_SINGULAR = 1e-14
 
 
 def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
@@ -11,6 +15,10 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     Also returns which matrices are positive definite; ``x`` is meaningless for the others.
     """
     p = A.shape[-1]
+    if len(A) == 1 and p:  # one call of LAPACK is quicker than the loop below
+        factor, x, failed = lapack.dposv(A[0], b[0])
+        positive = not failed and (factor.diagonal() ** 2 > _SINGULAR * A[0].diagonal()).all()
+        return x[None] * (np.nan if failed else 1.0), np.array([positive])
     # Gauss-Jordan elimination, with the batch as the contiguous axis.
     work = np.empty((p, p + b.shape[-1], len(A)))
     work[:, :p], work[:, p:] = A.transpose(1, 2, 0), b.transpose(1, 2, 0)
@@ -19,7 +27,7 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
         work[:, j + 1 :] -= work[:, j, None] * row
         work[j, j + 1 :] = row
     pivots = work.diagonal()
-    positive = (pivots > 1e-14 * np.abs(A.diagonal(axis1=1, axis2=2))).all(axis=1)
+    positive = (pivots > _SINGULAR * np.abs(A.diagonal(axis1=1, axis2=2))).all(axis=1)
     return work[:, p:].transpose(2, 0, 1), positive
 
 

@@ -46,7 +46,7 @@ class LifeModel(ABC):
         """Return the position of time 1 at constant stress: ``v`` is minus the log scale."""
         scale = with_intercept(X, self.intercept)
         shape = with_intercept(X[:, list(self.shape_columns)], self.shape_intercept)
-        dv, ds = np.zeros((2, len(X), params.shape[1]))
+        dv, ds = np.zeros((2, params.shape[1], len(X))).transpose(0, 2, 1)
         dv[:, : scale.shape[1]], ds[:, scale.shape[1] :] = -scale, shape
         return Position(params @ dv.T, params @ ds.T, dv, ds)
 
@@ -115,12 +115,23 @@ class LifeModel(ABC):
         """Return each row's log-likelihood, ``(batch, rows)``."""
 
     @abstractmethod
-    def divergence(self, params: Array, table: Table) -> Array:
-        """Return the minimised criterion without any penalty, ``(batch,)``."""
+    def measures(self, params: Array, table: Table) -> tuple[Array, Array]:
+        """Return the log-likelihood, and the divergence without any penalty, ``(batch,)``."""
+
+    @abstractmethod
+    def gaps(self, params: Array, table: Table) -> Array:
+        """Return observed less fitted fractions failed, ``(batch, cells)``; NaN where absent."""
+
+    @abstractmethod
+    def largest_gap(self, params: Array, table: Table) -> Array:
+        """Return the largest gap between observed and expected failures, ``(batch,)``."""
 
     @abstractmethod
     def simulate(self, params: Array, table: Table, size: int, rng: np.random.Generator) -> Table:
-        """Rerun the design of one test ``size`` times, at ``params`` of shape ``(1, p)``."""
+        """Rerun the design of one test ``size`` times, at ``params`` of shape ``(1, p)``.
+
+        The result need not have the rows of ``table``.
+        """
 
     @abstractmethod
     def why_unbounded(self, params: Array, table: Table) -> str:

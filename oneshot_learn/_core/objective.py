@@ -5,8 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .linalg import inverse_positive
-from .solver import Descent
-from .table import Array, Index, Mask
+from .table import Array, Index
 
 # A working parameter whose standard error exceeds this is, for every purpose, at infinity.
 _LARGEST_ERROR = 1e4
@@ -64,12 +63,17 @@ class Objective(ABC):
         """Return a first guess for each test."""
 
     @abstractmethod
-    def doubtful(self, found: Descent, covariance: Array, which: Index) -> Mask:
-        """Say which of the minima reached from the first guess may not be the best."""
+    def doubt(self, loss: Array, covariance: Array) -> Index:
+        """Say how many rounds of other starts each test needs at the least: 0, 1 or 2.
+
+        The arguments describe the minimum reached from the first guess, and are infinite and
+        NaN where there was none.
+        """
 
     @abstractmethod
-    def other_starts(self, theta: Array, which: Index) -> Array:
-        """Return ``(tests, starts, p)`` more guesses, given where the first one led.
+    def other_starts(self, theta: Array, which: Index, count: int) -> Array:
+        """Return ``(tests, starts, p)`` more guesses, given the best point so far.
 
-        A guess that holds NaN is skipped.
+        There are ``count`` starts, or fewer if the tests are large, and each ``count`` gives
+        different ones. A guess that holds NaN is skipped.
         """

@@ -56,7 +56,7 @@ def design_defect(model: LifeModel, X: Array, tau: Array, names: Sequence[str]) 
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
     span = np.abs(log_tau).max()
     v = log_tau / (span if span > 1e-12 else np.inf) - scale @ np.sin(np.arange(1.0, width + 1))
-    dependent = _first_dependent(np.hstack([scale, v[:, None] * shape]))
+    dependent = _first_dependent(np.vstack([scale.T, v * shape.T]).T)
     if dependent is None:
         return None
 
@@ -102,16 +102,16 @@ def why_unbounded(model: LifeModel, params: Array, table: Table) -> str:
     certain = np.minimum(tails.log_F, tails.log_R) < np.log(1e-5)
     level = ~certain & (z.v < 0.02)
     causes = []
+    if certain.any():
+        causes.append(
+            "the data are separated: the fit keeps improving as the probability of failure goes "
+            f"to exactly 0 or 1 in {certain.sum()} of the {certain.size} rows"
+        )
     if level.any() and model.family.has_shape:
         where = "" if level.all() else " at some stresses"
         causes.append(
             f"the fraction failed is level or falls with time{where}, which no lifetime "
             "distribution can follow (check that n counts failures, not survivors)"
-        )
-    if certain.any():
-        causes.append(
-            "the data are separated: the fit keeps improving as the probability of failure goes "
-            f"to exactly 0 or 1 in {certain.sum()} of the {certain.size} rows"
         )
     if not causes:
         causes.append("the loss is flat, or keeps falling, as the parameters grow without limit")

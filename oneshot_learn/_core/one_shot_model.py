@@ -1,18 +1,22 @@
 """The one-shot test: each group is inspected once, and its failures are binomial."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from . import one_shot_checks, one_shot_loss
 from .laws import Tails
-from .linalg import dot_rows
 from .model import LifeModel
 from .one_shot_objective import OneShotObjective, informative_rows
 from .table import Array, Mask, Table
 
 # Rows are evaluated in blocks of this many, which bounds the memory.
-_ROWS = 2**14
+_ROWS = 2**13
+
+
+def _log_likelihood(at: Tails, table: Table) -> Array:
+    _, _, K, n = table
+    return np.where(n > 0, n * at.log_F, 0.0) + np.where(n < K, (K - n) * at.log_R, 0.0)
 
 
 class OneShotModel(LifeModel):
@@ -20,15 +24,14 @@ class OneShotModel(LifeModel):
 
     def tails(self, params: Array, X: Array, tau: Array) -> Tails:
         """Evaluate the family's law in each row, ``(batch, rows)``."""
-        parts = []
-        for begin in range(0, len(X), _ROWS):
-            rows = slice(begin, begin + _ROWS)
-            at = self.position(params, X[rows], tau[..., rows])
-            z = self.family.index(at.v, at.s).value
-            parts.append(self.family.law.tails(np.where(at.v > -np.inf, z, -np.inf)))
-        if len(parts) == 1:
-            return parts[0]
-        return Tails(*(np.concatenate(field, axis=1) for field in zip(*parts, strict=True)))
+        at = self.position(params, X, tau)
+        z = self.family.index(at.v, at.s).value
+        return self.family.law.tails(np.where(at.v > -np.inf, z, -np.inf))
+
+    def _in_blocks(self, params: Array, table: Table) -> Iterator[tuple[Tails, Table]]:
+        for begin in range(0, len(table.X), _ROWS):
+            block = table.rows(slice(begin, begin + _ROWS))
+            yield self.tails(params, block.X, block.tau), block
 
     def objective(self, table: Table) -> OneShotObjective:
         return OneShotObjective(self, table)
@@ -49,22 +52,35 @@ class OneShotModel(LifeModel):
         ]
         return mixed & np.array(sound)
 
-    def log_likelihood(self, params: Array, table: Table) -> Array:
-        X, tau, K, n = table
-        at = self.tails(params, X, tau)
-        return np.where(n > 0, n * at.log_F, 0.0) + np.where(n < K, (K - n) * at.log_R, 0.0)
+    def log_probabilities(self, params: Array, table: Table) -> Array:
+        """Return the log of each row's probability of failure, ``(batch, rows)``."""
+        return np.hstack([at.log_F for at, _ in self._in_blocks(params, table)])
 
-    def divergence(self, params: Array, table: Table) -> Array:
-        X, tau, K, n = table
-        at = self.tails(params, X, tau)
-        p, q = n / np.maximum(K, 1), (K - n) / np.maximum(K, 1)
-        value = one_shot_loss.value(at.log_F, at.log_R, p, q, self.beta)
-        K = K * (tau > 0)
-        value = np.where(K > 0, value + one_shot_loss.entropy(p, q, self.beta), 0.0)
-        return np.maximum(dot_rows(K, value) / K.sum(axis=-1), 0.0)
+    def log_likelihood(self, params: Array, table: Table) -> Array:
+        return np.hstack([_log_likelihood(*block) for block in self._in_blocks(params, table)])
+
+    def measures(self, params: Array, table: Table) -> tuple[Array, Array]:
+        log_likelihood, total, devices = np.zeros((3, max(len(params), table.batch)))
+        for at, block in self._in_blocks(params, table):
+            _, tau, K, n = block
+            log_likelihood += _log_likelihood(at, block).sum(axis=1)
+            p, q = n / np.maximum(K, 1), (K - n) / np.maximum(K, 1)
+            value = one_shot_loss.value(at.log_F, at.log_R, p, q, self.beta)
+            value += one_shot_loss.entropy(p, q, self.beta)
+            K = K * (tau > 0)
+            total += np.where(K > 0, K * value, 0.0).sum(axis=1)
+            devices += K.sum(axis=-1)
+        return log_likelihood, np.maximum(total / devices, 0.0)
+
+    def gaps(self, params: Array, table: Table) -> Array:
+        gap = table.n / table.K - np.exp(self.log_probabilities(params, table))
+        return np.where((table.K > 0) & (table.tau > 0), gap, np.nan)
+
+    def largest_gap(self, params: Array, table: Table) -> Array:
+        return np.abs(table.n - table.K * np.exp(self.log_probabilities(params, table))).max(axis=1)
 
     def simulate(self, params: Array, table: Table, size: int, rng: np.random.Generator) -> Table:
-        F = np.exp(self.tails(params, table.X, table.tau).log_F[0])
+        F = np.exp(self.log_probabilities(params, table)[0])
         n = rng.binomial(table.K.astype(np.int64), F, size=(size, len(F)))
         return table._replace(n=n.astype(float))
 
@@ -74,7 +90,7 @@ class OneShotModel(LifeModel):
     def cautions(self, params: Array, table: Table) -> list[str]:
         if self.beta == 0:
             return []
-        log_F = self.tails(params, table.X, table.tau).log_F[0]
+        log_F = self.log_probabilities(params, table)[0]
         count = one_shot_checks.discarded_failures(log_F, table.K, table.n, self.beta)
         if not count:
             return []

@@ -7,12 +7,11 @@ import numpy as np
 
 from . import one_shot_loss, one_shot_starts
 from .design import block_diagonal, whiten
-from .families import Jet
+from .families import Jet, LogLocationScale
 from .laws import Tails
 from .linalg import dot_rows
 from .model import LifeModel
 from .objective import Objective
-from .solver import Descent
 from .table import Array, Index, Mask, Table, group_rows
 
 # The number of cells evaluated at a time: small enough to stay in the processor's cache.
@@ -28,13 +27,13 @@ def informative_rows(table: Table) -> Mask:
 
 def pooled(table: Table) -> Table:
     """Merge equal conditions, in an order that does not depend on the order given."""
-    keep = informative_rows(table)
-    if not keep.all():
-        table = table.rows(keep)
+    table = table.rows(informative_rows(table))
     order, starts = group_rows([*table.X.T, table.tau])
+    if len(starts) == len(order) > _BLOCK:  # nothing to merge, and too large to be sensitive
+        return table
     first = order[starts]
     K, n = (np.add.reduceat(count[..., order], starts, axis=-1) for count in (table.K, table.n))
-    return Table(table.X[first], table.tau[first], K, n)
+    return Table(np.asfortranarray(table.X[first]), table.tau[first], K, n)
 
 
 class OneShotObjective(Objective):
@@ -64,10 +63,8 @@ class OneShotObjective(Objective):
             self.log_tau -= shift[0]
         super().__init__(model.beta, devices[:, 0] * np.ones(batch), to_user, shift)
 
-        cells = (batch, len(X))
-        self.share = np.broadcast_to(share, cells)
-        self.failed = np.broadcast_to(n / np.maximum(K, 1), cells)
-        self.survived = np.broadcast_to((K - n) / np.maximum(K, 1), cells)
+        self.share = share if len(share) == batch else np.broadcast_to(share, (batch, len(X)))
+        self.failed, self.survived = n / np.maximum(K, 1), (K - n) / np.maximum(K, 1)
         entropy = one_shot_loss.entropy(self.failed, self.survived, self.beta)
         self.entropy = dot_rows(self.share, entropy)
         self.ridge = self._ridge(model, X) if model.penalty else None
@@ -160,22 +157,48 @@ class OneShotObjective(Objective):
         K = K if self.beta else J
         return J if self.ridge is None else J + self.ridge[which], K
 
-    def _groups(self, which: Index) -> one_shot_starts.Groups:
+    def _groups(self, which: Index, stride: int = 1) -> one_shot_starts.Groups:
         return one_shot_starts.Groups(
             self.family,
             self.intercept,
-            self.scale_design,
-            self.shape_design,
-            self.log_tau,
-            self.share[which] * self.devices[which, None],
-            self.failed[which],
+            self.scale_design[::stride],
+            self.shape_design[::stride],
+            self.log_tau[::stride],
+            self.share[which, ::stride] * self.devices[which, None],
+            self.failed[which, ::stride],
         )
 
     def start(self, which: Index) -> Array:
         return one_shot_starts.regression_start(self._groups(which))
 
-    def doubtful(self, found: Descent, covariance: Array, which: Index) -> Mask:
-        return np.ones(len(which), dtype=bool)
+    def doubt(self, loss: Array, covariance: Array) -> Index:
+        # Rival minima arise where some groups disagree with the fit, or where the shape is
+        # loosely determined. The limits leave a margin around the cases in which a far larger
+        # search found one; benchmarks/global_minimum.py checks them on other cases.
+        groups = (self.share > 0).sum(axis=1)
+        spare = np.maximum(groups - len(self.shift), 1)
+        misfit = 2 * self.devices * loss / 0.5**self.beta / spare  # about 1 if the model holds
+        looseness = np.sqrt(np.einsum("bii->b", covariance[:, self.split :, self.split :]))
+        if self.beta == 0:
+            if self._concave:
+                return np.zeros(len(loss), dtype=np.intp)
+            clear = (misfit < 3.5) & (misfit * looseness < 1) & (looseness < 1)
+            return np.where(clear, 0, np.where(misfit * looseness > 1.5, 2, 1))
+        # Groups of a device or two cannot show a misfit.
+        clear = (misfit < 2.5) & (looseness < 0.2) & (self.devices >= 5 * groups) & (self.beta <= 1)
+        return np.where(clear, 0, np.where((misfit < 2.5) | (misfit * looseness < 0.4), 1, 2))
 
-    def other_starts(self, theta: Array, which: Index) -> Array:
-        return one_shot_starts.scattered_starts(self._groups(which), theta)
+    @property
+    def _concave(self) -> bool:
+        """Whether the likelihood is that of a binomial GLM, which has one maximum at most."""
+        constant = self.shape_design.shape[1] <= self.intercept
+        return isinstance(self.family, LogLocationScale) and constant and self.ridge is None
+
+    def other_starts(self, theta: Array, which: Index, count: int) -> Array:
+        groups = self._groups(which, stride=1 + len(self.log_tau) // 2**17)  # to bound the memory
+        affordable = max(2, count * _FEW_ROWS // max(_FEW_ROWS, len(self.log_tau)))
+        starts = one_shot_starts.scattered_starts(groups, affordable, seed=count)
+        if self.beta and self.intercept and self.family.has_shape:
+            step = one_shot_starts.step_start(groups, theta, self.beta)
+            return np.concatenate([starts, step[:, None]], axis=1)
+        return starts

@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from . import one_shot_loss
 from .families import Family
 from .linalg import dot_rows, solve_positive
 from .table import Array
-
-N = 32
-MODE = dict(drop=0.3, lo=-0.5, hi=2.0, tilt=0.7)
 
 
 class Groups(NamedTuple):
@@ -72,20 +70,50 @@ def regression_start(groups: Groups) -> Array:
     return np.concatenate([scale, shape], axis=1)
 
 
-def scattered_starts(groups: Groups, theta: Array) -> Array:
-    count = N
+def scattered_starts(groups: Groups, count: int, seed: int) -> Array:
+    """Fit lines that each ignore half of the groups, at varied steepness.
+
+    A resistant minimum gives up on some groups and fits the rest more steeply. The scatter is a
+    fixed pattern, not a random one: the same data always get the same starts.
+    """
     tests, rows = groups.K.shape
-    width = groups.shape_design.shape[1]
-    rng = np.random.default_rng(0)
-    keep = np.where(rng.random((count, rows)) < MODE["drop"], 1e-4, 1.0)
-    tilt = rng.normal(size=(count, width)) * MODE["tilt"]
-    if groups.intercept and width:
-        tilt[:, 0] = rng.uniform(MODE["lo"], MODE["hi"], count)
+    shape_design = groups.shape_design
+    pattern = np.random.default_rng(seed)
+    keep = np.where(pattern.random((count, rows)) < 0.5, 1e-4, 1.0)
+    tilt = pattern.normal(size=(count, shape_design.shape[1]))
+    # The first two use every group, with a shape that is constant but steeper.
+    keep[:2], tilt[:2] = 1.0, 0.0
+    if groups.intercept and shape_design.shape[1]:
+        tilt[:, 0] = [0.8, 1.8, *np.linspace(-1.0, 2.7, count - 2)]
     z, weights = _empirical_index(groups)
-    z = z.repeat(count, axis=0)
-    weights = (weights[:, None] * keep).reshape(-1, rows)
-    slope = _slope(groups, z, weights)[0] * np.exp(np.tile(tilt, (tests, 1)) @ groups.shape_design.T)
+    z, weights = z.repeat(count, axis=0), (weights[:, None] * keep).reshape(-1, rows)
+    slope = _slope(groups, z, weights)[0] * np.tile(np.exp(tilt @ shape_design.T), (tests, 1))
     s, offset = groups.family.from_line(slope)
-    (scale,) = _regress(groups.scale_design, weights * slope**2, groups.log_tau - z / slope + offset)
-    (shape,) = _regress(groups.shape_design, weights, s)
+    log_scale = groups.log_tau - z / slope + offset
+    (scale,) = _regress(groups.scale_design, weights * slope**2, log_scale)
+    (shape,) = _regress(shape_design, weights, s)
     return np.concatenate([scale, shape], axis=1).reshape(tests, count, -1)
+
+
+def step_start(groups: Groups, theta: Array, beta: float) -> Array:
+    """Return the best near-step function with the stress effects of ``theta``.
+
+    In the limit every device fails at the same age: all groups before one are fitted by 0, all
+    after it by 1, and that one exactly. This is where a bounded loss is often lowest.
+    """
+    split = groups.scale_design.shape[1]
+    age = groups.log_tau - theta[:, 1:split] @ groups.scale_design[:, 1:].T
+    order = np.argsort(np.where(groups.K > 0, age, np.inf), axis=1)
+    age, K, p = (np.take_along_axis(a, order, axis=1) for a in (age, groups.K, groups.failed))
+    entropy, never, always = one_shot_loss.entropy(p, 1 - p, beta), np.array(-np.inf), np.zeros(())
+    as_zero = K * (one_shot_loss.value(never, always, p, 1 - p, beta) + entropy)
+    as_one = K * (one_shot_loss.value(always, never, p, 1 - p, beta) + entropy)
+    cost = np.cumsum(as_zero - as_one, axis=1) - as_zero
+    at = np.arange(len(theta)), np.where(K > 0, cost, np.inf).argmin(axis=1)
+    gaps = np.abs(age - age[at][:, None])
+    slope = np.minimum(15 / np.where((gaps > 1e-9) & (K > 0), gaps, np.inf).min(axis=1), 2e3)
+    s = groups.family.from_line(slope)[0]
+    start = np.zeros_like(theta)
+    start[:, 0] = age[at] - groups.family.log_quantile(np.clip(p[at], 1e-6, 1 - 1e-6), s)
+    start[:, 1:split], start[:, split] = theta[:, 1:split], s
+    return start

@@ -9,8 +9,13 @@ from .objective import Objective
 from .solver import Descent, Status, descend
 from .table import Array, Index, Mask
 
-# The number of doubtful tests that are explored together, which bounds the memory.
-_CHUNK = 1024
+# The starts in each round of the search. A test goes on to the next round only while its
+# doubt lasts, so a clear fit costs one descent and a hard one a few hundred.
+_ROUNDS = (10, 64, 192)
+# A scout that needs more iterations than this is finished only if it is the lowest.
+_SCOUT_ITER = 60
+# The number of runs in one batch, which bounds the memory.
+_RUNS = 2**14
 
 
 class Solution(NamedTuple):
@@ -23,74 +28,122 @@ class Solution(NamedTuple):
     lower_at_infinity: Mask
 
 
-def _checked(objective: Objective, found: Descent, which: Index) -> Array:
-    """Return the covariances, and demote the runs that stopped on a flat."""
-    p = found.theta.shape[1]
-    covariance = np.full((len(which), p, p), np.nan)
-    good = np.flatnonzero(found.status == Status.CONVERGED)
-    if len(good):
-        covariance[good] = objective.covariance(found.theta[good], which[good])
-        flat = ~np.isfinite(covariance[good]).all(axis=(1, 2))
-        found.status[good[flat]] = Status.UNBOUNDED
-    return covariance
+class _Search:
+    """For each test, the best finite minimum so far, and the lowest run of any other kind."""
+
+    def __init__(self, objective: Objective, tol: float, max_iter: int, start: Array) -> None:
+        self.objective, self.tol, self.max_iter = objective, tol, max_iter
+        which = np.arange(len(start))
+        self.best = descend(objective, start, which, tol, max_iter)
+        self.covariance = self._checked(self.best, which)
+        self.stray = Descent(*(field.copy() for field in self.best))
+        finite = self.best.status == Status.CONVERGED
+        self.best.loss[~finite] = self.stray.loss[finite] = np.inf
+        # Losses closer than this are the same minimum.
+        size = np.minimum(self.best.loss, self.stray.loss)
+        self.margin = 0.1 * objective.flatness + 1e-10 * np.where(size < np.inf, np.abs(size), 0)
+
+    def _checked(self, runs: Descent, which: Index) -> Array:
+        """Return the covariances, and demote the runs that stopped on a flat."""
+        p = runs.theta.shape[1]
+        covariance = np.full((len(which), p, p), np.nan)
+        good = np.flatnonzero(runs.status == Status.CONVERGED)
+        if len(good):
+            covariance[good] = self.objective.covariance(runs.theta[good], which[good])
+            flat = ~np.isfinite(covariance[good]).all(axis=(1, 2))
+            runs.status[good[flat]] = Status.UNBOUNDED
+        return covariance
+
+    def _scout(self, tests: Index, count: int) -> Descent:
+        """Descend from more starts; the result's fields are ``(tests, starts, ...)``."""
+        starts = self.objective.other_starts(self.best.theta[tests], tests, count)
+        count, p = starts.shape[1:]
+        which = tests.repeat(count)
+        limit = min(self.max_iter, _SCOUT_ITER)
+        ceiling = self.best.loss[which]
+        runs = descend(self.objective, starts.reshape(-1, p), which, self.tol, limit, ceiling)
+        lowest = np.arange(len(tests)) * count + runs.loss.reshape(-1, count).argmin(axis=1)
+        slow = lowest[(runs.status[lowest] == Status.MAX_ITER) & (runs.loss < ceiling)[lowest]]
+        if len(slow) and self.max_iter > limit:
+            rest = self.max_iter - limit
+            more = descend(self.objective, runs.theta[slow], which[slow], self.tol, rest)
+            for field, value in zip(runs, more._replace(n_iter=more.n_iter + limit), strict=True):
+                field[slow] = value
+        return Descent(*(field.reshape(len(tests), count, *field.shape[1:]) for field in runs))
+
+    def explore(self, tests: Index, count: int) -> Mask:
+        """Run one round, and say for which tests it found a rival to the best minimum."""
+        runs = self._scout(tests, count)
+        before, margin = self.best.loss[tests], self.margin[tests]
+        elsewhere = np.abs(runs.loss - before[:, None]) > margin[:, None]
+        reach = 0.5**self.objective.beta / self.objective.devices[tests]  # one log-likelihood unit
+        rival = (elsewhere & (runs.loss < (before + reach)[:, None])).any(axis=1)
+        rival &= (before < np.inf) | (runs.status == Status.CONVERGED).any(axis=1)
+
+        pending = np.arange(len(tests))
+        while len(pending):
+            finite = np.where(runs.status[pending] == Status.CONVERGED, runs.loss[pending], np.inf)
+            better = finite.min(axis=1) < (before - margin)[pending]
+            pending = pending[better]
+            at = pending, finite[better].argmin(axis=1)
+            chosen = Descent(*(field[at] for field in runs))
+            self.covariance[tests[pending]] = self._adopt(chosen, tests[pending])
+            runs.status[at] = chosen.status
+            pending = pending[chosen.status != Status.CONVERGED]
+
+        others = np.where(runs.status == Status.CONVERGED, np.inf, runs.loss)
+        lower = np.flatnonzero(others.min(axis=1) < self.stray.loss[tests] - margin)
+        for field, value in zip(self.stray, runs, strict=True):
+            field[tests[lower]] = value[lower, others[lower].argmin(axis=1)]
+        return rival
+
+    def _adopt(self, runs: Descent, which: Index) -> Array:
+        """Make the runs that are true minima the best; return the best ones' covariances."""
+        covariance = self._checked(runs, which)
+        good = runs.status == Status.CONVERGED
+        for field, value in zip(self.best, runs, strict=True):
+            field[which[good]] = value[good]
+        return np.where(good[:, None, None], covariance, self.covariance[which])
+
+    def solution(self) -> Solution:
+        """Choose between the best minimum and the lowest stray run."""
+        beaten = self.stray.loss < self.best.loss - self.margin
+        # A bounded loss can fall further by giving up on some outcomes, so its finite minimum
+        # stands. A likelihood cannot: if it is higher elsewhere, it has no maximum.
+        failed = (self.best.loss == np.inf) | (beaten & (self.objective.beta == 0))
+        for field, value in zip(self.best, self.stray, strict=True):
+            field[failed] = value[failed]
+        self.covariance[failed] = np.nan
+        theta, _, status, n_iter = self.best
+        return Solution(theta, self.covariance, status, n_iter, beaten & ~failed)
 
 
-def search(
-    objective: Objective, tol: float, max_iter: int, start: Array | None = None
-) -> Solution:
-    """Fit every test of an objective.
+class Options(NamedTuple):
+    """How hard to search."""
 
-    One descent from the first guess (or from ``start``) settles the clear cases. The
-    doubtful ones are descended again from many starts, and keep their lowest finite minimum.
-    """
-    which = np.arange(len(objective.devices))
-    guess = objective.start(which) if start is None else start
-    found = descend(objective, guess, which, tol, max_iter)
-    covariance = _checked(objective, found, which)
-    best = Solution(found.theta, covariance, found.status, found.n_iter, np.zeros(len(which), bool))
-    doubtful = (found.status != Status.CONVERGED) | objective.doubtful(found, covariance, which)
-    open_tests = np.flatnonzero(doubtful)
-    for begin in range(0, len(open_tests), _CHUNK):
-        tests = open_tests[begin : begin + _CHUNK]
-        first = Descent(*(field[tests] for field in found))
-        explored = _explore(objective, first, tests, tol, max_iter)
-        for field, value in zip(best, explored, strict=True):
-            field[tests] = value
-    return best
+    tol: float
+    max_iter: int
+    # Accept the first minimum found, and give only one more round to tests that have none.
+    quick: bool = False
 
 
-def _explore(
-    objective: Objective, first: Descent, tests: Index, tol: float, max_iter: int
-) -> Solution:
-    starts = objective.other_starts(first.theta, tests)
-    count, p = starts.shape[1:]
-    more = descend(objective, starts.reshape(-1, p), tests.repeat(count), tol, max_iter)
-    theta, loss, status, n_iter = (
-        np.concatenate([a[:, None], b.reshape(len(tests), count, *b.shape[1:])], axis=1)
-        for a, b in zip(first, more, strict=True)
-    )
-    margin = 1e-10 / objective.devices[tests] * 0.5**objective.beta + 1e-11 * np.abs(loss.min(1))
-    each = np.arange(len(tests))
-    covariance = np.full((len(tests), p, p), np.nan)
-    pick = np.zeros(len(tests), dtype=np.intp)
-    pending = each
-    while len(pending):
-        finite = np.where(status[pending] == Status.CONVERGED, loss[pending], np.inf)
-        lowest = finite.min(axis=1)
-        # Among runs that reach the same minimum the earliest counts, so n_iter is stable.
-        pick[pending] = (finite <= (lowest + margin[pending])[:, None]).argmax(axis=1)
-        pending = pending[np.isfinite(lowest)]
-        at = pending, pick[pending]
-        chosen = Descent(theta[at], loss[at], status[at], n_iter[at])
-        covariance[pending] = _checked(objective, chosen, tests[pending])
-        status[at] = chosen.status
-        pending = pending[chosen.status != Status.CONVERGED]
-
-    beaten = loss.min(axis=1) < loss[each, pick] - margin
-    # A bounded loss can fall further by giving up on some outcomes, so its finite minimum
-    # stands. A likelihood cannot: if it is higher elsewhere, there is no maximum.
-    failed = (status[each, pick] != Status.CONVERGED) | (beaten & (objective.beta == 0))
-    pick[failed] = loss[failed].argmin(axis=1)
-    covariance[failed] = np.nan
-    at = each, pick
-    return Solution(theta[at], covariance, status[at], n_iter[at], beaten & ~failed)
+def search(objective: Objective, options: Options, start: Array | None = None) -> Solution:
+    """Fit every test of an objective, from its own first guess or from ``start``."""
+    guess = objective.start(np.arange(len(objective.devices))) if start is None else start
+    state = _Search(objective, options.tol, options.max_iter, guess)
+    if options.quick:
+        rounds, due = _ROUNDS[:1], np.zeros(len(guess), dtype=np.intp)
+    else:
+        # A likelihood has few rival minima, and no use for one that infinity beats.
+        rounds = _ROUNDS if objective.beta else _ROUNDS[:2]
+        due = objective.doubt(state.best.loss, state.covariance)
+    for number, count in enumerate(rounds, start=1):
+        # A poor start of the caller's proves nothing, even about a likelihood.
+        if objective.beta or start is not None or options.quick:
+            due = np.maximum(due, number * (state.best.loss == np.inf))
+        open_tests = np.flatnonzero(due >= number)
+        size = _RUNS // count
+        for begin in range(0, len(open_tests), size):
+            tests = open_tests[begin : begin + size]
+            due[tests[state.explore(tests, count)]] += 1
+    return state.solution()

@@ -13,6 +13,8 @@ from .table import Array, Index, Mask
 _LIMIT = 600.0
 # A Newton step this short that no longer shrinks is rounding noise.
 _NOISE = 1e-6
+# After this many iterations, a run is not expected to gain more than _HOPE Newton steps' worth.
+_GRACE, _HOPE = 4, 30.0
 
 
 class Status(IntEnum):
@@ -65,12 +67,20 @@ def _finite(loss: Array, gradient: Array, hessian: Array) -> Mask:
     return np.isfinite(loss + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
 
 
-def descend(problem: Smooth, start: Array, which: Index, tol: float, max_iter: int) -> Descent:
+def descend(
+    problem: Smooth,
+    start: Array,
+    which: Index,
+    tol: float,
+    max_iter: int,
+    ceiling: Array | None = None,
+) -> Descent:
     """Descend from ``start[i]`` on problem ``which[i]``, for every ``i`` at once.
 
     A run converges when its Hessian is positive definite and its Newton step is at most
     ``tol`` and shrinking fast. The test is on the step, not on the gradient, because the
-    gradient also vanishes on the way to infinity. Finished runs leave the batch.
+    gradient also vanishes on the way to infinity. Finished runs leave the batch, and so do
+    those that crawl with no prospect of getting below their ``ceiling``.
     """
     loss, gradient, hessian = problem.evaluate(start, which)
     live = np.flatnonzero(_finite(loss, gradient, hessian))
@@ -97,6 +107,8 @@ def descend(problem: Smooth, start: Array, which: Index, tol: float, max_iter: i
         converged |= newton & (length <= min(tol, _NOISE))
         lost = ~(gain > problem.flatness[which] * length**2) | (radius < 1e-10)
         lost |= dot_rows(theta, theta) > _LIMIT**2
+        if ceiling is not None and iteration > _GRACE:
+            lost |= loss - _HOPE * gain > ceiling[live]
         done = converged | lost if iteration < max_iter else np.ones_like(lost)
         if done.any():
             ended, won = live[done], converged[done]

@@ -32,9 +32,11 @@ class Table(NamedTuple):
         """Select tests from the batch; an integer gives a single, unbatched test."""
         return Table(self.X, *(c[index] if c.ndim == 2 else c for c in self[1:]))
 
-    def rows(self, index: Index | Mask) -> "Table":
+    def rows(self, index: Index | Mask | slice) -> "Table":
         """Select rows in every test."""
-        return Table(self.X[index], *(column[..., index] for column in self[1:]))
+        if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
+            return self
+        return Table(self.X.T[:, index].T, *(column[..., index] for column in self[1:]))
 
 
 def group_rows(columns: list[Array]) -> tuple[Index, Index]:
@@ -51,6 +53,9 @@ def group_rows(columns: list[Array]) -> tuple[Index, Index]:
         for j, column in enumerate(columns):
             key += (column - column[0]) * (np.sqrt(j + np.pi) / (np.ptp(column) or 1.0))
         order = np.argsort(key)
+        ordered = key[order]
+        if (ordered[1:] != ordered[:-1]).all():
+            return np.arange(len(key)), np.arange(len(key))
     new = np.zeros(len(order), dtype=bool)
     new[:1] = True
     for column in columns:

@@ -30,7 +30,11 @@ class ManyFits:
 
 
 def fit_many(
-    estimator: OneShotEstimator, X: ArrayLike | None, tau: ArrayLike, K: ArrayLike, counts: ArrayLike
+    estimator: OneShotEstimator,
+    X: ArrayLike | None,
+    tau: ArrayLike,
+    K: ArrayLike,
+    counts: ArrayLike,
 ) -> ManyFits:
     """Fit one design to many sets of failure counts, in one call of the solver.
 
@@ -74,7 +78,7 @@ def fit_many(
         defect = model.defect(design._replace(n=design.K / 2), names)
     if defect:
         raise ValueError(defect)
-    fits = estimator._fit_batch(table, names)
+    fits = estimator._fit_batch(table, names, design)
     params = np.where(fits.converged[:, None], fits.params, np.nan)
     labels = tuple(estimator._labels(model, names))
     return ManyFits(params, fits.std_errors(), fits.converged, labels)

@@ -1,0 +1,35 @@
+"""What the benchmarks share."""
+
+import platform
+import time
+
+import numpy as np
+
+# The moderate-reliability design of Balakrishnan and Castilla.
+MODERATE_X = np.repeat([30.0, 40.0, 50.0], 4)[:, None]
+MODERATE_TAU = np.tile([8.0, 16.0, 24.0, 36.0], 3)
+MODERATE_PARAMS = np.array([6, -0.1, -0.6, 0.02])
+
+
+def best_times(jobs, rounds):
+    """Time the jobs in turn, so that a busy spell of the machine hits them all alike.
+
+    ``jobs`` maps a name to a function; the result maps it to its best time in seconds.
+    """
+    best = dict.fromkeys(jobs, np.inf)
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            start, calls = time.perf_counter(), 0
+            while not calls or time.perf_counter() - start < 0.1:
+                job()
+                calls += 1
+            best[name] = min(best[name], (time.perf_counter() - start) / calls)
+    return best
+
+
+def verdict(met):
+    return "met" if met else "MISSED"
+
+
+def machine():
+    return f"{platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}"
