@@ -9,15 +9,25 @@ from .one_shot import (
     LogNormalOneShot,
     WeibullOneShot,
 )
+from .step_stress import (
+    ExponentialStepStress,
+    LogLogisticStepStress,
+    LogNormalStepStress,
+    WeibullStepStress,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ExponentialOneShot",
+    "ExponentialStepStress",
     "GammaOneShot",
     "LogLogisticOneShot",
+    "LogLogisticStepStress",
     "LogNormalOneShot",
+    "LogNormalStepStress",
     "LogisticExponentialOneShot",
     "WeibullOneShot",
+    "WeibullStepStress",
     "make_target",
 ]

@@ -55,6 +55,14 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
     tol: float
     max_iter: int
     warm_start: bool
+    # The part of the docstring that all families share.
+    _common_doc: ClassVar[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__doc__ and "_family" in vars(cls):
+            common = cls._common_doc.replace("{name}", cls.__name__)
+            cls.__doc__ = f"{cls.__doc__.rstrip()}\n{common}"
 
     @abstractmethod
     def _settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
@@ -67,6 +75,13 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
     @abstractmethod
     def _names_for(self, labels: list[str] | None, count: int) -> list[str]:
         """Name the columns of a model that has ``count`` parameters, with these labels."""
+
+    def _refuse(self, model: LifeModel, table: Table, stopped_at: Array) -> None:
+        """Raise if a fit failed because of the parameters, and not the data."""
+
+    def _settled(self, table: Table, names: list[str]) -> dict[str, Any]:
+        """Return the parameters that pin down what a fit of ``table`` would infer from it."""
+        return {}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -157,6 +172,8 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             if defect:
                 raise ValueError(defect)
             fits = fit_identified(model, table, options, start)
+            if not fits.converged[0]:
+                self._refuse(model, table, fits.params)
             messages = _diagnose(model, table, fits, options.max_iter)
             log_likelihood, divergence = model.measures(fits.params, table)
             covariance = fits.root[0] @ fits.root[0].T
@@ -217,13 +234,14 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         >>> from oneshot_learn import LogNormalOneShot
         >>> model = LogNormalOneShot.from_params([6, -0.1, -0.6, 0.02])
         >>> model.predict_reliability([[15]], 60).round(4)
-        array([0.7081])
+        array([0.708])
         """
         self = cls(**parameters)
         given = None
         if isinstance(params, Mapping | pd.Series):
-            params = pd.Series(params)
-            given = list(params.index) if all(isinstance(k, str) for k in params.index) else None
+            series = pd.Series(params)
+            given = list(series.index) if all(isinstance(k, str) for k in series.index) else None
+            params = series.to_numpy()
         values = as_floats(params, "params")
         if values.ndim != 1:
             raise ValueError(f"params must be 1-D, but has shape {values.shape}.")

@@ -41,7 +41,7 @@ def as_floats(values: Any, name: str) -> Array:
     if sparse.issparse(values):
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = values.to_numpy() if isinstance(values, pd.Series) else np.asarray(values)
     except ValueError as error:

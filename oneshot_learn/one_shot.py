@@ -45,7 +45,7 @@ _COMMON_DOC = """
         Ridge shrinkage of the slopes, each per standard deviation of its stress, and of the
         mean log shape, for data with no finite optimum.
     tol : float, default=1e-6
-        The length of the last Newton step, on standardised stresses.
+        The length of the last Newton step, on standardised stresses; 1e-4 at the loosest.
     max_iter : int, default=200
         The most iterations from any one start.
     warm_start : bool, default=False
@@ -85,13 +85,7 @@ class OneShotEstimator(LifeEstimator):
     """The base of the one-shot estimators. A subclass only names its family."""
 
     _model_class = OneShotModel
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if cls.__doc__ and "_family" in vars(cls):
-            shape = _SHAPE_DOC if cls._family.has_shape else ""
-            cls.__doc__ = cls.__doc__.rstrip() + "\n"
-            cls.__doc__ += _COMMON_DOC.format(shape=shape, name=cls.__name__)
+    _common_doc = _COMMON_DOC.replace("{shape}", _SHAPE_DOC)
 
     def __init__(
         self,
@@ -234,6 +228,7 @@ class ExponentialOneShot(OneShotEstimator):
     """Robust exponential regression for one-shot tests: ``F = 1 - exp(-t/λ)``."""
 
     _family = families.Exponential()
+    _common_doc = _COMMON_DOC.replace("{shape}", "")
 
     def __init__(
         self,

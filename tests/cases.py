@@ -19,6 +19,13 @@ ONE_SHOT = {
     "exponential": osl.ExponentialOneShot,
 }
 
+STEP_STRESS = {
+    "weibull": osl.WeibullStepStress,
+    "exponential": osl.ExponentialStepStress,
+    "lognormal": osl.LogNormalStepStress,
+    "loglogistic": osl.LogLogisticStepStress,
+}
+
 # The moderate-reliability design of Balakrishnan and Castilla.
 MODERATE_X = np.repeat([30.0, 40.0, 50.0], 4)[:, None]
 MODERATE_TAU = np.tile([8.0, 16.0, 24.0, 36.0], 3)
@@ -36,9 +43,19 @@ class _LogisticExponential(stats.rv_continuous):
         return k * self._cdf(t, k) * self._sf(t, k) / -np.expm1(-t)
 
 
+class _LogLogistic(type(stats.fisk)):
+    """SciPy's own survival function is 1 - cdf, which loses the right tail."""
+
+    def _sf(self, t, c):
+        return special.expit(-c * np.log(t))
+
+    def _logsf(self, t, c):
+        return special.log_expit(-c * np.log(t))
+
+
 SCIPY_LAWS = {
     "lognormal": stats.lognorm,
-    "loglogistic": stats.fisk,
+    "loglogistic": _LogLogistic(a=0),
     "logistic_exponential": _LogisticExponential(a=0),
     "weibull": stats.weibull_min,
     "gamma": stats.gamma,

@@ -37,6 +37,18 @@ class Law(ABC):
     def log_density(self, z: Array) -> tuple[Array, Array, Array]:
         """Return ``log g`` and its first two derivatives."""
 
+    @abstractmethod
+    def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
+        """Locate the mass of ``g(z) exp(tilt z)``, for quadrature.
+
+        Returns a centre, and how far to its left and right the mass is spent; NaN if never.
+        """
+
+
+def _reach(rate: Array) -> Array:
+    """Return the length of a tail that decays exponentially."""
+    return np.where(rate > 0, 42 / rate + 2, np.nan)
+
 
 class Normal(Law):
     """The standard normal law."""
@@ -63,6 +75,10 @@ class Normal(Law):
     def log_density(self, z: Array) -> tuple[Array, Array, Array]:
         return -0.5 * (z * z + np.log(2 * np.pi)), -z, np.full_like(z, -1.0)
 
+    def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
+        reach = np.full_like(tilt, 9.5)
+        return tilt, reach, reach
+
 
 class Logistic(Law):
     """The standard logistic law."""
@@ -79,6 +95,9 @@ class Logistic(Law):
     def log_density(self, z: Array) -> tuple[Array, Array, Array]:
         at = self.tails(z)
         return at.log_F + at.log_R, at.slope, -2 * at.hazard * at.reverse_hazard
+
+    def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
+        return np.zeros_like(tilt), _reach(1 + tilt), _reach(1 - tilt)
 
 
 class SmallestExtreme(Law):
@@ -100,3 +119,6 @@ class SmallestExtreme(Law):
     def log_density(self, z: Array) -> tuple[Array, Array, Array]:
         u = np.exp(z)
         return z - u, 1 - u, -u
+
+    def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
+        return np.log1p(np.maximum(tilt, 0)), _reach(1 + tilt), np.full_like(tilt, 4.0)

@@ -27,8 +27,8 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
         work[:, j + 1 :] -= work[:, j, None] * row
         work[j, j + 1 :] = row
     pivots = work.diagonal()
-    positive = (pivots > _SINGULAR * np.abs(A.diagonal(axis1=1, axis2=2))).all(axis=1)
-    return work[:, p:].transpose(2, 0, 1), positive
+    clear = pivots > _SINGULAR * np.abs(A.diagonal(axis1=1, axis2=2))
+    return work[:, p:].transpose(2, 0, 1), np.asarray(clear.all(axis=1))
 
 
 def inverse_positive(A: Array) -> Array:

@@ -36,7 +36,7 @@ class _Search:
         which = np.arange(len(start))
         self.best = descend(objective, start, which, tol, max_iter)
         self.covariance = self._checked(self.best, which)
-        self.stray = Descent(*(field.copy() for field in self.best))
+        self.stray = self.best.take(which)
         finite = self.best.status == Status.CONVERGED
         self.best.loss[~finite] = self.stray.loss[finite] = np.inf
         # Losses closer than this are the same minimum.
@@ -67,9 +67,8 @@ class _Search:
         if len(slow) and self.max_iter > limit:
             rest = self.max_iter - limit
             more = descend(self.objective, runs.theta[slow], which[slow], self.tol, rest)
-            for field, value in zip(runs, more._replace(n_iter=more.n_iter + limit), strict=True):
-                field[slow] = value
-        return Descent(*(field.reshape(len(tests), count, *field.shape[1:]) for field in runs))
+            runs.put(slow, more._replace(n_iter=more.n_iter + limit))
+        return runs.take(np.arange(len(which)).reshape(-1, count))
 
     def explore(self, tests: Index, count: int) -> Mask:
         """Run one round, and say for which tests it found a rival to the best minimum."""
@@ -86,23 +85,21 @@ class _Search:
             better = finite.min(axis=1) < (before - margin)[pending]
             pending = pending[better]
             at = pending, finite[better].argmin(axis=1)
-            chosen = Descent(*(field[at] for field in runs))
+            chosen = runs.take(at)
             self.covariance[tests[pending]] = self._adopt(chosen, tests[pending])
             runs.status[at] = chosen.status
             pending = pending[chosen.status != Status.CONVERGED]
 
         others = np.where(runs.status == Status.CONVERGED, np.inf, runs.loss)
         lower = np.flatnonzero(others.min(axis=1) < self.stray.loss[tests] - margin)
-        for field, value in zip(self.stray, runs, strict=True):
-            field[tests[lower]] = value[lower, others[lower].argmin(axis=1)]
+        self.stray.put(tests[lower], runs.take((lower, others[lower].argmin(axis=1))))
         return rival
 
     def _adopt(self, runs: Descent, which: Index) -> Array:
         """Make the runs that are true minima the best; return the best ones' covariances."""
         covariance = self._checked(runs, which)
         good = runs.status == Status.CONVERGED
-        for field, value in zip(self.best, runs, strict=True):
-            field[which[good]] = value[good]
+        self.best.put(which[good], runs.take(good))
         return np.where(good[:, None, None], covariance, self.covariance[which])
 
     def solution(self) -> Solution:
@@ -111,8 +108,7 @@ class _Search:
         # A bounded loss can fall further by giving up on some outcomes, so its finite minimum
         # stands. A likelihood cannot: if it is higher elsewhere, it has no maximum.
         failed = (self.best.loss == np.inf) | (beaten & (self.objective.beta == 0))
-        for field, value in zip(self.best, self.stray, strict=True):
-            field[failed] = value[failed]
+        self.best.put(failed, self.stray.take(failed))
         self.covariance[failed] = np.nan
         theta, _, status, n_iter = self.best
         return Solution(theta, self.covariance, status, n_iter, beaten & ~failed)
@@ -131,6 +127,7 @@ def search(objective: Objective, options: Options, start: Array | None = None) -
     """Fit every test of an objective, from its own first guess or from ``start``."""
     guess = objective.start(np.arange(len(objective.devices))) if start is None else start
     state = _Search(objective, options.tol, options.max_iter, guess)
+    rounds: tuple[int, ...]
     if options.quick:
         rounds, due = _ROUNDS[:1], np.zeros(len(guess), dtype=np.intp)
     else:

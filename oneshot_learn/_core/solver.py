@@ -1,7 +1,7 @@
 """Damped Newton descent for a batch of small problems. It knows no family and no test."""
 
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,8 @@ from .table import Array, Index, Mask
 _LIMIT = 600.0
 # A Newton step this short that no longer shrinks is rounding noise.
 _NOISE = 1e-6
+# The steps of a run on its way to infinity can be as short as ten times this.
+_LOOSEST = 1e-4
 # After this many iterations, a run is not expected to gain more than _HOPE Newton steps' worth.
 _GRACE, _HOPE = 4, 30.0
 
@@ -44,6 +46,14 @@ class Descent(NamedTuple):
     loss: Array
     status: NDArray[np.int8]
     n_iter: Index
+
+    def take(self, index: Any) -> "Descent":
+        """Select runs."""
+        return Descent(self.theta[index], self.loss[index], self.status[index], self.n_iter[index])
+
+    def put(self, index: Index | Mask, runs: "Descent") -> None:
+        """Overwrite runs."""
+        self.theta[index], self.loss[index], self.status[index], self.n_iter[index] = runs
 
 
 def _direction(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
@@ -82,6 +92,7 @@ def descend(
     gradient also vanishes on the way to infinity. Finished runs leave the batch, and so do
     those that crawl with no prospect of getting below their ``ceiling``.
     """
+    tol = min(tol, _LOOSEST)
     loss, gradient, hessian = problem.evaluate(start, which)
     live = np.flatnonzero(_finite(loss, gradient, hessian))
     end = Descent(

@@ -1,11 +1,11 @@
 """The test table that every layer passes around."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.intp]
 
@@ -62,3 +62,11 @@ def group_rows(columns: list[Array]) -> tuple[Index, Index]:
         ordered = column[order]
         new[1:] |= ordered[1:] != ordered[:-1]
     return order, np.flatnonzero(new)
+
+
+def label_rows(columns: list[Array]) -> tuple[Index, Index]:
+    """Number the distinct rows. Returns each row's number, and one row for each number."""
+    order, starts = group_rows(columns)
+    label = np.empty(len(order), dtype=np.intp)
+    label[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(order)))
+    return label, order[starts]

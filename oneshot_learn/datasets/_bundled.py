@@ -1,13 +1,14 @@
 """Load the data sets that ship inside the package."""
 
 from importlib import resources
+from typing import TypeAlias
 
 import pandas as pd
 from sklearn.utils import Bunch
 
 from .._validation import make_target
 
-Loaded = Bunch | tuple[pd.DataFrame, pd.DataFrame]
+Loaded: TypeAlias = Bunch | tuple[pd.DataFrame, pd.DataFrame]
 
 
 def _load(name: str, return_X_y: bool) -> Loaded:
