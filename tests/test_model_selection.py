@@ -35,7 +35,7 @@ Y = make_target(MODERATE_TAU, K, [17, 25, 78, 73, 29, 105, 83, 55, 106, 89, 56, 
 GRID = [0, 0.4, 0.8]
 SCORERS = {"warwick_jones": warwick_jones_scorer(), "max_ae": max_ae_scorer, "rmse": rmse_scorer}
 # A likelihood with a maximum, but no finite optimum at beta 1.
-FRAGILE = None, make_target([1, 2, 3, 4, 5], 5, [1, 0, 4, 5, 5])
+FRAGILE = np.empty((5, 0)), make_target([1, 2, 3, 4, 5], 5, [1, 0, 4, 5, 5])
 # Early failures that a robust fit discards.
 RARE = None, make_target([1, 2, 8, 9, 10, 11, 12], 100, [8, 8, 2, 15, 50, 83, 97])
 
