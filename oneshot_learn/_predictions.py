@@ -10,11 +10,17 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
+from ._bounds import check_draws, check_tail, open_unasked
+from ._core import resampling
+from ._core.fitting import Fits
 from ._core.model import LifeModel
+from ._core.profile import profile_bounds
 from ._core.quantities import Kind, Quantity
+from ._core.search import Options
+from ._core.statistics import single_fit
 from ._core.table import Array, Table
 from ._queries import Query, pair
-from ._validation import check_choice, check_fraction, check_stress
+from ._validation import check_choice, check_stress, check_whole, make_rng
 
 
 class PredictionMixin:
@@ -30,6 +36,7 @@ class PredictionMixin:
 
         def _model(self) -> LifeModel: ...
         def _table(self) -> Table: ...
+        def _solver_options(self) -> Options: ...
 
     def _require_fitted(self) -> None:
         if "_state" not in vars(self):
@@ -93,29 +100,60 @@ class PredictionMixin:
         with np.errstate(all="ignore"):
             return quantity.natural(quantity.linear(self._params())[0]).reshape(query.shape)
 
-    def _interval(
+    def _fits(self) -> Fits:
+        """Return the fit as a batch of one, or refuse if it has no covariance."""
+        root = self._root()
+        return single_fit(self._params(), root[None])
+
+    def _resample(self, n_resamples: int, random_state: Any) -> Array:
+        """Return the parameters of a parametric bootstrap; NaN where there is no finite fit."""
+        params, size = self._fits().params, check_whole(n_resamples, "n_resamples")
+        rng, options = make_rng(random_state), self._solver_options()
+        with np.errstate(all="ignore"):
+            return resampling.refit(self._model(), self._table(), params, size, rng, options)
+
+    def _bound(
         self,
-        kind: Kind,
-        X: ArrayLike | None,
-        argument: Any,
+        quantity: Quantity,
+        index: pd.Index,
         confidence: float,
         method: str,
         side: str,
+        n_resamples: int,
+        random_state: Any,
     ) -> pd.DataFrame:
-        root = self._root()
-        quantity, query = self._quantity(kind, X, argument)
-        check_choice(method, "method", quantity.delta_methods)
-        check_choice(side, "side", ("two-sided", "lower", "upper"))
-        tail = (1 - check_fraction(confidence, "confidence")) / (2 if side == "two-sided" else 1)
+        """Tabulate the interval of any quantity, by any method."""
+        fits = self._fits()
+        check_choice(method, "method", (*quantity.delta_methods, "profile", "bootstrap"))
+        tail = check_tail(confidence, side)
+        critical = -special.ndtri(tail)
+        delta = method if method in quantity.delta_methods else "normal"
         with np.errstate(all="ignore"):
-            interval = quantity.delta_interval(self._params(), root, -special.ndtri(tail), method)
-        columns = {name: value[0] for name, value in interval._asdict().items()}
-        frame = pd.DataFrame(columns, index=query.labels(X))
-        if side == "lower":
-            frame["upper"] = 1.0 if quantity.is_probability else np.inf
-        elif side == "upper":
-            frame["lower"] = 0.0
-        return frame
+            interval = quantity.delta_interval(fits.params, fits.root[0], critical, delta)
+        frame = pd.DataFrame({k: value[0] for k, value in interval._asdict().items()}, index=index)
+        if method == "profile":
+            if quantity.model.penalty:
+                raise ValueError(
+                    "method='profile' needs penalty=0: away from the estimate the penalty, and "
+                    "not the data, would set the bounds. Fit a simpler model with no penalty."
+                )
+            table, options = self._table(), self._solver_options()
+            with np.errstate(all="ignore"):
+                bounds = profile_bounds(quantity, table, fits, critical, options, side)
+            frame["lower"], frame["upper"] = (bound[0] for bound in bounds)
+        elif method == "bootstrap":
+            draws = self._resample(n_resamples, random_state)
+            frame.attrs.update(check_draws(draws, tail))
+            with np.errstate(all="ignore"):
+                frame["lower"], frame["upper"] = resampling.bootstrap_bounds(quantity, draws, tail)
+        return open_unasked(frame, side, 0.0, 1.0 if quantity.is_probability else np.inf)
+
+    def _interval(
+        self, kind: Kind, X: ArrayLike | None, argument: Any, *options: Any
+    ) -> pd.DataFrame:
+        self._root()
+        quantity, query = self._quantity(kind, X, argument)
+        return self._bound(quantity, query.labels(X), *options)
 
     def predict(self, X: ArrayLike | None) -> Array:
         """Predict the median life.
@@ -217,6 +255,8 @@ class PredictionMixin:
         confidence: float = 0.95,
         method: str = "logit",
         side: str = "two-sided",
+        n_resamples: int = 2000,
+        random_state: Any = None,
     ) -> pd.DataFrame:
         """Bound the probability of surviving to the time ``t``.
 
@@ -226,18 +266,28 @@ class PredictionMixin:
             As in ``predict_reliability``.
         confidence : float, default=0.95
             The level, between 0 and 1.
-        method : {"logit", "normal", "arsech", "log"}, default="logit"
-            The scale on which the delta method is applied.
+        method : {"logit", "normal", "arsech", "log", "profile", "bootstrap"}, default="logit"
+            The first four are scales for the delta method, which misleads when failures are few.
+            "profile" gives the values that a test accepts: the likelihood-ratio test at
+            ``beta=0``, and the Rao-type test above it. "bootstrap" gives the percentiles of
+            refits to simulated tests. A bound that does not exist is the end of the range.
         side : {"two-sided", "lower", "upper"}, default="two-sided"
             The bound wanted. The other end of a one-sided interval is the end of the range.
+        n_resamples : int, default=2000
+        random_state : int, Generator, RandomState or None
+            For the bootstrap. A resample with no finite fit counts as beyond both bounds, and
+            the table's ``attrs["n_failed"]`` says how many there were.
 
         Returns
         -------
         DataFrame
             ``estimate``, ``std_error``, ``lower`` and ``upper``, with a row for each
-            prediction. A 2-D ``t`` gives an index by row and time.
+            prediction. A 2-D ``t`` gives an index by row and time. The standard error is the
+            delta method's, whatever the ``method``.
         """
-        return self._interval("reliability", X, t, confidence, method, side)
+        return self._interval(
+            "reliability", X, t, confidence, method, side, n_resamples, random_state
+        )
 
     def failure_probability_interval(
         self,
@@ -247,6 +297,8 @@ class PredictionMixin:
         confidence: float = 0.95,
         method: str = "logit",
         side: str = "two-sided",
+        n_resamples: int = 2000,
+        random_state: Any = None,
     ) -> pd.DataFrame:
         """Bound the probability of failing by the time ``t``, accurately however small.
 
@@ -255,14 +307,16 @@ class PredictionMixin:
 
         Parameters
         ----------
-        X, t, confidence, method, side
+        X, t, confidence, method, side, n_resamples, random_state
             As in ``reliability_interval``.
 
         Returns
         -------
         DataFrame
         """
-        return self._interval("failure_probability", X, t, confidence, method, side)
+        return self._interval(
+            "failure_probability", X, t, confidence, method, side, n_resamples, random_state
+        )
 
     def quantile_interval(
         self,
@@ -272,6 +326,8 @@ class PredictionMixin:
         confidence: float = 0.95,
         method: str = "log",
         side: str = "two-sided",
+        n_resamples: int = 2000,
+        random_state: Any = None,
     ) -> pd.DataFrame:
         """Bound the time by which the fraction ``q`` has failed.
 
@@ -279,16 +335,16 @@ class PredictionMixin:
         ----------
         X, q
             As in ``predict_quantile``.
-        method : {"log", "normal"}, default="log"
-            The scale on which the delta method is applied.
-        confidence, side
+        method : {"log", "normal", "profile", "bootstrap"}, default="log"
+            The first two are scales for the delta method.
+        confidence, side, n_resamples, random_state
             As in ``reliability_interval``.
 
         Returns
         -------
         DataFrame
         """
-        return self._interval("quantile", X, q, confidence, method, side)
+        return self._interval("quantile", X, q, confidence, method, side, n_resamples, random_state)
 
     def mean_interval(
         self,
@@ -297,16 +353,18 @@ class PredictionMixin:
         confidence: float = 0.95,
         method: str = "log",
         side: str = "two-sided",
+        n_resamples: int = 2000,
+        random_state: Any = None,
     ) -> pd.DataFrame:
         """Bound the mean life. The delta method gives an infinite mean the bounds 0 and inf.
 
         Parameters
         ----------
-        X, confidence, method, side
+        X, confidence, method, side, n_resamples, random_state
             As in ``quantile_interval``.
 
         Returns
         -------
         DataFrame
         """
-        return self._interval("mean", X, 0.0, confidence, method, side)
+        return self._interval("mean", X, 0.0, confidence, method, side, n_resamples, random_state)

@@ -1,14 +1,14 @@
 """The predictions that have intervals, behind one interface."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
 from . import intervals
 from .fitting import std_errors
 from .model import LifeModel
-from .table import Array
+from .table import Array, Index
 
 Kind = Literal["reliability", "failure_probability", "quantile", "mean"]
 
@@ -32,6 +32,10 @@ class Quantity:
         """The delta-method intervals that apply."""
         return intervals.PROBABILITY_METHODS if self.is_probability else intervals.LIFE_METHODS
 
+    def rows(self, index: Index | slice) -> Self:
+        """Select some of the predictions."""
+        return replace(self, X=self.X[index], argument=self.argument[index])
+
     def linear(self, params: Array) -> tuple[Array, Array]:
         """Return the prediction on a scale that covers the real line, and its gradient.
 
@@ -50,6 +54,12 @@ class Quantity:
         at = self.model.family.law.tails(linear)
         return np.exp(at.log_R if self.kind == "reliability" else at.log_F)
 
+    def natural_bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Convert bounds from the ``linear`` scale; an infinite one is the end of the range."""
+        if self.kind == "reliability":
+            low, high = high, low
+        return self.natural(low), self.natural(high)
+
     def delta_interval(
         self, params: Array, root: Array, critical: float, method: str
     ) -> intervals.Interval:
@@ -61,3 +71,18 @@ class Quantity:
         failure = self.kind == "failure_probability"
         law = self.model.family.law
         return intervals.probability_interval(law, value, error, critical, method, failure)
+
+
+@dataclass(frozen=True)
+class LifeRatio(Quantity):
+    """A life at the rows of ``X``, over the same life at the rows of ``baseline``."""
+
+    baseline: Array
+
+    def rows(self, index: Index | slice) -> Self:
+        return replace(super().rows(index), baseline=self.baseline[index])
+
+    def linear(self, params: Array) -> tuple[Array, Array]:
+        above = super().linear(params)
+        below = Quantity(self.model, self.kind, self.baseline, self.argument).linear(params)
+        return above[0] - below[0], above[1] - below[1]

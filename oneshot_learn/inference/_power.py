@@ -1,0 +1,98 @@
+"""The power of the tests, before any device is tested."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from .._core import one_shot_diagnostics, statistics
+from .._validation import check_choice, check_fraction, check_table
+from .._wrappers import unwrap
+from ._hypotheses import read_hypothesis, read_null
+from ._subject import Subject, input_names, one_shot, unpenalised
+from ._tests import SINGULAR_NULL, check_test
+
+
+def power(
+    true_model: Any,
+    hypothesis: Any,
+    X: ArrayLike | None,
+    tau: ArrayLike,
+    K: ArrayLike,
+    *,
+    test: str = "wald",
+    alpha: float = 0.05,
+    approximation: str = "chi-square",
+) -> float:
+    """Return the large-sample probability that a test of this design rejects a hypothesis.
+
+    The Wald, Rao and likelihood-ratio statistics are taken to be noncentral chi-squares, whose
+    noncentrality is the statistic of the expected counts. The divergence statistic is a weighted
+    sum of them.
+
+    Parameters
+    ----------
+    true_model : one-shot estimator or wrapper
+        Fitted, or built by ``from_params``, with no penalty. It gives the true parameters, and
+        the beta of the test.
+    hypothesis
+        As in ``wald_test``; for the divergence test, a value for every parameter.
+    X, tau, K
+        The design, as in ``fit``.
+    test : {"wald", "rao", "likelihood_ratio", "divergence"}, default="wald"
+    alpha : float, default=0.05
+        The level of the test.
+    approximation : {"chi-square", "normal"}, default="chi-square"
+        For the divergence test, "normal" is the formula of Baghel and Mondal, which holds only
+        far from the null.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> from oneshot_learn import WeibullOneShot
+    >>> truth = WeibullOneShot.from_params([3.0, 0.4])
+    >>> round(power(truth, {"shape:intercept": 0}, None, [5, 15, 30], 60, test="rao"), 2)
+    0.64
+    """
+    estimator, transform = unwrap(true_model)
+    estimator._require_converged()
+    model, params = one_shot(estimator._model(), "Power"), estimator._params()
+    check_test(model, test)
+    unpenalised(model, "Power", "Build the true model with from_params.")
+    alpha = check_fraction(alpha, "alpha")
+    approximations = ("chi-square", "normal") if test == "divergence" else ("chi-square",)
+    check_choice(approximation, f"For test={test!r}, approximation", approximations)
+    design, names = check_table(transform(X), tau, K, 0)
+    estimator._match_columns(design.X, names)
+    with np.errstate(all="ignore"):
+        defect = model.defect(design._replace(n=design.K / 2), estimator._state["names"])
+        table = design._replace(n=one_shot_diagnostics.expected_counts(model, params, design)[0][0])
+    if defect:
+        raise ValueError(defect)
+    labels, options = list(estimator.params_.index), estimator._solver_options()
+    with np.errstate(all="ignore"):
+        fits = statistics.exact_fit(model.objective(table), params)
+    if not fits.converged[0]:
+        raise ValueError(
+            "Under the true model nearly every outcome of this design is certain, so it cannot "
+            "determine the parameters. Inspect at times when some have failed and some have not."
+        )
+    if test == "divergence":
+        null, normal = read_null(hypothesis, labels), approximation == "normal"
+        with np.errstate(all="ignore"):
+            value = one_shot_diagnostics.divergence_power(model, table, params, null, alpha, normal)
+        if np.isnan(value):
+            raise ValueError(SINGULAR_NULL)
+        return value
+    subject = Subject(model, table, labels, input_names(true_model, estimator), options)
+    restriction, text = read_hypothesis(hypothesis, subject, params[0])
+    with np.errstate(all="ignore"):
+        shift = statistics.run_tests(model, table, fits, restriction, test, options).statistic[0]
+    if np.isnan(shift):
+        raise ValueError(f"There is no finite fit under {text}, so use test='wald'.")
+    df = restriction.count
+    return float(stats.ncx2.sf(special.chdtri(df, alpha), df, np.clip(shift, 1e-12, 1e6)))

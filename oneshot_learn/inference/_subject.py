@@ -1,0 +1,119 @@
+"""Turn a model, wrapped or not, into the pieces that the numerics take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import Pipeline
+
+from .._base import LifeEstimator
+from .._core.fitting import Fits
+from .._core.model import LifeModel
+from .._core.one_shot_model import OneShotModel
+from .._core.search import Options
+from .._core.table import Array, Table
+from .._nested_fit import fit_transformers
+from .._validation import check_table, default_names
+from .._wrappers import check_data, innermost, unwrap
+
+
+class Subject(NamedTuple):
+    """A model with its test; ``inputs`` names the stresses before any transformation."""
+
+    model: LifeModel
+    table: Table
+    labels: list[str]
+    inputs: list[str]
+    options: Options
+
+
+def input_names(model: Any, estimator: LifeEstimator) -> list[str]:
+    """Name the stresses that the user passes to a wrapper; none for a bare estimator."""
+    if model is estimator:
+        return []
+    names = getattr(model, "feature_names_in_", None)
+    return default_names(getattr(model, "n_features_in_", 0)) if names is None else list(names)
+
+
+def fitted(model: Any) -> tuple[Subject, Fits]:
+    """Open a model that has data and converged, and return its fit as a batch of one."""
+    estimator = unwrap(model).estimator
+    fits = estimator._fits()
+    labels, inputs = list(estimator.params_.index), input_names(model, estimator)
+    options = estimator._solver_options()
+    return Subject(estimator._model(), estimator._table(), labels, inputs, options), fits
+
+
+def fitted_or_given(model: Any, X: Any, y: Any, tau: Any, K: Any, n: Any) -> Subject:
+    """Open a fitted model; or, if there are data, pair them with its parameters."""
+    if y is not None and tau is not None:
+        raise ValueError("Pass the data as X and y, or as X, tau, K and n, but not both.")
+    target = tau if y is None else y
+    if all(part is None for part in (X, target, K, n)):
+        remedy = "No unrestricted fit is needed if you pass the data, as X= and y=."
+        try:
+            estimator = unwrap(model).estimator
+        except NotFittedError as error:
+            raise NotFittedError(f"The model is not fitted. {remedy}") from error
+        if not estimator.converged_:
+            raise ValueError(f"The fit did not converge. {remedy} {estimator.warnings_[0]}")
+        return fitted(model)[0]
+    innermost(model)
+    return _given(model, *check_data(X, target, K, n))
+
+
+def _given(model: Any, X: Any, y: Any) -> Subject:
+    if isinstance(model, Pipeline):
+        stresses = fit_transformers(clone(model), X, y)
+        columns = getattr(X, "columns", ())
+        named = len(columns) and all(isinstance(column, str) for column in columns)
+        inputs = list(columns) if named else default_names(0 if X is None else X.shape[1])
+        return _given(model[-1], stresses, y)._replace(inputs=inputs)
+    if not isinstance(model, LifeEstimator):
+        return fitted(clone(model).fit(X, y))[0]  # a search or a screen must run to be defined
+    table, given_names = check_table(X, y, None, None)
+    names = given_names or default_names(table.X.shape[1])
+    numerics = model._build(model._settings(names, table))
+    with np.errstate(all="ignore"):
+        defect = numerics.defect(table, names)
+    if defect:
+        raise ValueError(defect)
+    return Subject(numerics, table, model._labels(numerics, names), [], model._solver_options())
+
+
+def row_positions(model: Any) -> pd.Index:
+    """Place the estimator's rows in the table that the user gave, before any screen cut it."""
+    if isinstance(model, LifeEstimator):
+        return pd.RangeIndex(len(model._table().X), name="row")
+    if isinstance(model, Pipeline):
+        return row_positions(model[-1])
+    if hasattr(model, "outliers_"):
+        return pd.Index(
+            np.flatnonzero(~model.outliers_)[row_positions(model.estimator_)], name="row"
+        )
+    return row_positions(vars(model).get("best_estimator_", vars(model).get("estimator_")))
+
+
+def one_shot(model: LifeModel, what: str, remedy: str = "") -> OneShotModel:
+    """Refuse any other kind of test."""
+    if not isinstance(model, OneShotModel):
+        raise TypeError(f"{what} is defined for one-shot tests only. {remedy}".strip())
+    return model
+
+
+def unpenalised(model: LifeModel, what: str, remedy: str) -> None:
+    """Refuse a penalised model."""
+    if model.penalty:
+        raise ValueError(
+            f"{what} needs penalty=0: a penalty biases the estimate, and the statistic then has "
+            f"no chi-square law. {remedy}"
+        )
+
+
+def first_guess(subject: Subject) -> Array:
+    """Return plausible parameters ``(p,)``, without fitting."""
+    with np.errstate(all="ignore"):
+        objective = subject.model.objective(subject.table)
+        return objective.user_params(objective.start(np.arange(1)))[0]
