@@ -26,7 +26,7 @@ def open_unasked(frame: pd.DataFrame, side: str, low: float, high: float) -> pd.
     return frame
 
 
-def check_draws(draws: Array, tail: float) -> dict[str, int]:
+def check_draws(draws: Array, tail: float, stacklevel: int) -> dict[str, int]:
     """Count the resamples with no finite fit, and warn if they fill a fifth of a tail."""
     size, failed = len(draws), int(np.isnan(draws).any(axis=1).sum())
     place = resampling.rank(size, tail)
@@ -41,6 +41,6 @@ def check_draws(draws: Array, tail: float) -> dict[str, int]:
             f"{failed} of the {size} resamples have no finite fit. Each counts as beyond both "
             f"bounds, which {effect}. Try method='profile', or a simpler model.",
             ConvergenceWarning,
-            stacklevel=5,
+            stacklevel=stacklevel,
         )
     return {"n_resamples": size, "n_failed": failed}

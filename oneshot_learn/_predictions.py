@@ -143,7 +143,7 @@ class PredictionMixin:
             frame["lower"], frame["upper"] = (bound[0] for bound in bounds)
         elif method == "bootstrap":
             draws = self._resample(n_resamples, random_state)
-            frame.attrs.update(check_draws(draws, tail))
+            frame.attrs.update(check_draws(draws, tail, stacklevel=5))
             with np.errstate(all="ignore"):
                 frame["lower"], frame["upper"] = resampling.bootstrap_bounds(quantity, draws, tail)
         return open_unasked(frame, side, 0.0, 1.0 if quantity.is_probability else np.inf)

@@ -123,7 +123,7 @@ def test_agreement_with_statsmodels(family, link, power):
     assert ratio == pytest.approx(2 * (full.llf - null.llf), rel=1e-7)
 
 
-@pytest.mark.parametrize("family", ONE_SHOT)
+@pytest.mark.parametrize("family", ["lognormal", "weibull", "exponential"])
 def test_a_curved_restriction_matches_slsqp_and_the_textbook_formulas(family):
     X, tau, K, n = (np.asarray(EXPLOSIVE[name], dtype=float) for name in ("X", "tau", "K", "n"))
     X, beta = (X - 45) / 10, 0.3
@@ -153,6 +153,12 @@ def test_a_curved_restriction_matches_slsqp_and_the_textbook_formulas(family):
     np.testing.assert_allclose(found.params, theta, atol=2e-5)
     np.testing.assert_allclose(found.covariance, P @ V @ P / K.sum(), atol=2e-5)
     assert inf.rao_test(model, m).statistic == pytest.approx(rao.item(), rel=1e-3)
+
+
+def test_a_function_need_not_be_defined_at_the_first_guess():
+    expected = inf.rao_test(MODEL, {"shape:current": 0.01}).statistic
+    for hypothesis in (lambda p: math.log(100 * p[5]), lambda p: 1 / p[5] - 100):
+        assert inf.rao_test(MODEL, hypothesis).statistic == pytest.approx(expected, rel=1e-5)
 
 
 def test_a_simple_null_has_no_freedom():
@@ -220,7 +226,7 @@ def _mutating(p):
         ((np.zeros(6), 1), "dependent"),
         (lambda p: [p[1], 2 * p[1]], "dependent"),
         (lambda p: p[1] == 0, "not True or False"),
-        (lambda p: np.log(p[1]), "not finite"),
+        (lambda p: np.log(-(p[1] ** 2)), "not finite"),
         (_mutating, "must not change|read-only"),
         ((ROWS[:2, :5], 0), "a column for each"),
         ((ROWS[:2], [0, 0, 0]), "2 row"),

@@ -161,7 +161,9 @@ class _Profile:
     def __init__(
         self, objective: Objective, params: Array, critical: float, options: Options
     ) -> None:
-        self.objective, self.critical, self.options = objective, critical, options
+        self.objective, self.critical = objective, critical
+        # A restricted fit that stops early overstates its statistic, and narrows the interval.
+        self.options = Options(min(options.tol, 1e-6), max(options.max_iter, 200), options.quick)
         self.params, self.theta = params, objective.working_params(params)
         which = np.arange(len(params))
         self.loss = objective.evaluate(self.theta, which)[0]

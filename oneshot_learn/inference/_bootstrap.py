@@ -62,7 +62,7 @@ class BootstrapResult:
         estimator, transform = unwrap(self.model)
         X, draws, tail = transform(X), self.params.to_numpy(), check_tail(confidence, side)
         quantity, query = estimator._quantity(kind, X, argument)
-        counts = check_draws(draws, tail)
+        counts = check_draws(draws, tail, stacklevel=4)
         parts: list[Array] = []
         with np.errstate(all="ignore"):
             # The estimate rides along as the first draw, so it is cut into the same blocks.
@@ -78,7 +78,7 @@ class BootstrapResult:
     def summary(self, confidence: float = 0.95, *, side: str = "two-sided") -> pd.DataFrame:
         """Tabulate the parameters."""
         tail = check_tail(confidence, side)
-        counts = check_draws(self.params.to_numpy(), tail)
+        counts = check_draws(self.params.to_numpy(), tail, stacklevel=3)
         frame = self._of_params(tail)
         frame.attrs.update(counts)
         return open_unasked(frame, side, -np.inf, np.inf)

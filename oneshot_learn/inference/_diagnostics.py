@@ -209,6 +209,6 @@ def influence(model: Any, *, hypothesis: Any = None, all_rows: bool = False) -> 
         moves = moves.sum(axis=0) if all_rows else moves.reshape(len(index), -1)
         frame = pd.DataFrame(moves @ objective.to_user.T, index=index, columns=subject.labels)
         if hypothesis is not None:
-            null = read_hypothesis(hypothesis, subject, fits.params[0]).restriction
+            null = read_hypothesis(hypothesis, subject, fits.params).restriction
             frame["wald"] = statistics.wald_influence(objective, fits, null, frame.to_numpy())
     return frame

@@ -113,15 +113,23 @@ class _Parameters(pd.Series):
 
 def _function(function: Callable, labels: list[str], at: Array) -> FunctionRestriction:
     # A search calls the function thousands of times, so one Series is refilled for every call.
-    numbers = at.copy()
+    numbers = at[0].copy()
     view = numbers.view()
     view.flags.writeable = False
     params = _Parameters(view, index=labels, copy=False)
     params.numbers, params.places = view, labels
-    count = as_floats(function(params), "The value of the hypothesis").size
+    for remaining, point in zip(range(len(at))[::-1], at, strict=True):
+        numbers[:] = point
+        try:
+            value = function(params)
+            break
+        except (ArithmeticError, ValueError):
+            if not remaining:
+                raise
+    count = as_floats(value, "The value of the hypothesis").size
     if not np.shares_memory(params.to_numpy(), numbers):
         raise ValueError("The hypothesis must not change the parameters that it is given.")
-    if np.asarray(function(params)).dtype == bool:
+    if np.asarray(value).dtype == bool:
         raise ValueError(
             "The hypothesis must return numbers that are zero under the null, not True or False: "
             "write a - b for a == b."
@@ -141,7 +149,7 @@ def _function(function: Callable, labels: list[str], at: Array) -> FunctionRestr
 
 
 def read_hypothesis(hypothesis: Any, subject: Subject, at: Array) -> Hypothesis:
-    """Read a hypothesis, and check at the parameters ``at`` that its equations are independent."""
+    """Read a hypothesis whose equations are independent at one of the points ``at`` at least."""
     labels = subject.labels
     if isinstance(hypothesis, str):
         hypothesis = [hypothesis]
@@ -164,10 +172,10 @@ def read_hypothesis(hypothesis: Any, subject: Subject, at: Array) -> Hypothesis:
         if not restriction.count:
             raise ValueError("The hypothesis is empty: it restricts no parameter.")
         objective = subject.model.objective(subject.table)
-        frame = restriction.frame(objective, objective.working_params(at[None]), np.arange(1))
-    if not np.isfinite(frame.values).all():
-        raise ValueError(f"The hypothesis is not finite at the parameters {at.tolist()}.")
-    if not np.isfinite(frame.distance).all():
+        frame = restriction.frame(objective, objective.working_params(at), np.arange(len(at)))
+    if not np.isfinite(frame.values).all(axis=1).any():
+        raise ValueError(f"The hypothesis is not finite at the parameters {at[0].tolist()}.")
+    if not np.isfinite(frame.distance).all(axis=1).any():
         raise ValueError(
             "The restrictions are dependent: one follows from the others, contradicts them, or "
             "does not change with the parameters. State each restriction once."

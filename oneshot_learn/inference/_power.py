@@ -89,7 +89,7 @@ def power(
             raise ValueError(SINGULAR_NULL)
         return value
     subject = Subject(model, table, labels, input_names(true_model, estimator), options)
-    restriction, text = read_hypothesis(hypothesis, subject, params[0])
+    restriction, text = read_hypothesis(hypothesis, subject, params)
     with np.errstate(all="ignore"):
         shift = statistics.run_tests(model, table, fits, restriction, test, options).statistic[0]
     if np.isnan(shift):

@@ -112,8 +112,10 @@ def unpenalised(model: LifeModel, what: str, remedy: str) -> None:
         )
 
 
-def first_guess(subject: Subject) -> Array:
-    """Return plausible parameters ``(p,)``, without fitting."""
+def guesses(subject: Subject) -> Array:
+    """Return a scatter of plausible parameters ``(points, p)``, without fitting."""
     with np.errstate(all="ignore"):
-        objective = subject.model.objective(subject.table)
-        return objective.user_params(objective.start(np.arange(1)))[0]
+        objective, which = subject.model.objective(subject.table), np.arange(1)
+        first = objective.start(which)
+        points = np.vstack([first, objective.other_starts(first, which, 10)[0]])
+        return objective.user_params(points[np.isfinite(points).all(axis=1)])

@@ -20,7 +20,7 @@ from .._validation import check_choice
 from ..exceptions import RobustnessWarning
 from ._hypotheses import Hypothesis, read_hypothesis, read_null
 from ._results import HypothesisResult, RestrictedFit
-from ._subject import Subject, first_guess, fitted, fitted_or_given, one_shot, unpenalised
+from ._subject import Subject, fitted, fitted_or_given, guesses, one_shot, unpenalised
 
 # A penalty may raise the size of a 5% test this far before the test is refused.
 _LARGEST_SIZE = 0.075
@@ -146,7 +146,7 @@ def wald_test(model: Any, hypothesis: Any) -> HypothesisResult:
     statistic = 8.0423, df = 2, pvalue = 0.0179 (chi-square)
     """
     subject, fits = fitted(model)
-    null = read_hypothesis(hypothesis, subject, fits.params[0])
+    null = read_hypothesis(hypothesis, subject, fits.params)
     outcome = _run(subject, fits, null.restriction, "wald")
     return _chi_square("Wald-type test", subject, null, outcome.statistic[0])
 
@@ -189,7 +189,7 @@ def rao_test(
     statistic = 13.127, df = 2, pvalue = 0.00141 (chi-square)
     """
     subject = fitted_or_given(model, X, y, tau, K, n)
-    null = read_hypothesis(hypothesis, subject, first_guess(subject))
+    null = read_hypothesis(hypothesis, subject, guesses(subject))
     problem, found = _restricted(subject, null)
     with np.errstate(all="ignore"):
         statistic = problem.rao(found.theta, problem.tests)[0]
@@ -222,7 +222,7 @@ def likelihood_ratio_test(model: Any, hypothesis: Any) -> HypothesisResult:
     """
     subject, fits = fitted(model)
     check_test(subject.model, "likelihood_ratio")
-    null = read_hypothesis(hypothesis, subject, fits.params[0])
+    null = read_hypothesis(hypothesis, subject, fits.params)
     outcome = _run(subject, fits, null.restriction, "likelihood_ratio")
     return _chi_square("likelihood-ratio test", subject, null, outcome.statistic[0])
 
@@ -313,7 +313,7 @@ def fit_restricted(
     log_likelihood = -53.612, divergence = 0.030042
     """
     subject = fitted_or_given(model, X, y, tau, K, n)
-    null = read_hypothesis(hypothesis, subject, first_guess(subject))
+    null = read_hypothesis(hypothesis, subject, guesses(subject))
     problem, found = _restricted(subject, null)
     with np.errstate(all="ignore"):
         params = problem.user_params(found.theta)
