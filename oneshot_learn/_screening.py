@@ -58,6 +58,8 @@ class Verdict(NamedTuple):
     rivals: Dropped
     # Suspects that stay, because the model has no estimate without them.
     needed: Dropped
+    # Suspects that stay, because one device is all that is odd about them.
+    slight: Dropped
     # Whether the most that may be dropped still leaves a lack of fit.
     exhausted: bool
     expected: Array
@@ -111,6 +113,8 @@ class Screening:
 
     def _suspects(self, dropped: Dropped, most: int) -> list[int]:
         """List the other groups; in a large test, those with the largest scaled residuals."""
+        if (self.groups.K == 1).all():
+            return []
         order = np.arange(self.count)
         if self.count > most:
             fit, (X, tau, K, _) = self.fits[dropped], self.groups
@@ -148,6 +152,12 @@ class Screening:
         gaps = {s: self._cost(s) - self._cost(best) for s in self.fits if len(s) == len(best)}
         rivals = frozenset().union(*(s ^ best for s, gap in gaps.items() if gap < _CLOSE))
         agreed = best.intersection(*(s for s, gap in gaps.items() if gap < _TIED))
+        # One device is no evidence against its group. Where failures are rare, dropping a real
+        # one lets the fit collapse to a step, for a fall in deviance far beyond chi-squared.
+        # The search still sets it aside, or sound groups would be dropped to make room for it.
+        excess = self.groups.K * self.model.gaps(self.fits[best].params[None], self.groups)[0]
+        slight = frozenset(group for group in agreed if abs(excess[group]) <= 1)
+        agreed -= slight
         self._fit([agreed])
         usable = [s for s, fit in self.fits.items() if s <= agreed and fit.converged]
         dropped = agreed if agreed in usable else min(usable, key=self._cost, default=frozenset())
@@ -158,14 +168,16 @@ class Screening:
         )
         exhausted = bool(misfit and len(best) == self.spare // 2)
 
-        tested = [*dropped, *self._suspects(dropped, _REPORTED)]
-        self._fit(dropped ^ {group} for group in tested)
+        aside = dropped | slight
+        self._fit([aside])
+        tested = [*aside, *self._suspects(aside, _REPORTED)]
+        self._fit(aside ^ {group} for group in tested)
         fall = np.full(self.count, np.nan)
         for group in tested:
-            without = self.fits[dropped | {group}].deviance
+            without = self.fits[aside | {group}].deviance
             if np.isfinite(without):
-                fall[group] = max(self.fits[dropped - {group}].deviance - without, 0.0)
+                fall[group] = max(self.fits[aside - {group}].deviance - without, 0.0)
         fit = self.fits[dropped]
         F = np.exp(self.model.log_probabilities(fit.params[None], self.groups)[0])
         expected = self.groups.K * (F if fit.converged else np.nan)
-        return Verdict(dropped, rivals, agreed - dropped, exhausted, expected, fall)
+        return Verdict(dropped, rivals, agreed - dropped, slight, exhausted, expected, fall)

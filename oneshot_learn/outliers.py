@@ -9,6 +9,7 @@ from scipy import special
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from ._core.table import Table
 from ._nested_fit import fit_nest, innermost_input
 from ._screening import Dropped, Screening, Verdict, form_groups
 from ._validation import check_fraction, check_table, default_names
@@ -25,7 +26,7 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
     A group is dropped if leaving it out lowers the deviance at beta 0 by more than the
     chi-squared point at ``alpha / groups``. Sets of groups are judged together, so that two bad
     ones cannot mask each other. At most half of the groups beyond the number of parameters are
-    dropped, and never one that the model needs for an estimate.
+    dropped; never one that the model needs for an estimate, or that is off by only one device.
 
     A row is a group, except that rows of single devices at one condition form one group. So do
     the rows at one condition in a table that lists failures and survivors apart.
@@ -88,8 +89,8 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         Warns
         -----
         RobustnessWarning
-            If groups are equally suspect, a suspect group cannot be spared, or the model
-            still does not fit when no more may be dropped.
+            If groups are equally suspect, a suspect group is kept, most of the failures are
+            dropped, or the model still does not fit when no more may be dropped.
         """
         return self._fit_or_forget(X_stress, tau, K, n)
 
@@ -117,7 +118,7 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
             verdict = Screening(likelihood, groups, names, alpha).verdict()
 
         labels, numbers = y.index[first], np.arange(len(first))
-        self._tell(_doubts(verdict, labels), RobustnessWarning, silent)
+        self._tell(_doubts(verdict, groups, labels), RobustnessWarning, silent)
         self.outliers_ = np.isin(member, list(verdict.dropped))
         columns = {
             "n_rows": np.bincount(member[member >= 0]),
@@ -135,7 +136,7 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         self.estimator_ = fit_nest(clone(self.estimator), take_rows(X, kept), y[kept], silent)
 
 
-def _doubts(verdict: Verdict, labels: pd.Index) -> list[str]:
+def _doubts(verdict: Verdict, table: Table, labels: pd.Index) -> list[str]:
     """Return what the user must be told about a screening."""
 
     def rows(groups: Dropped) -> str:
@@ -153,6 +154,22 @@ def _doubts(verdict: Verdict, labels: pd.Index) -> list[str]:
             f"The groups in {rows(verdict.needed)} contradict the others, but were kept, because "
             "the model has no finite estimate without them. Check their records, or try a simpler "
             "model or a penalty."
+        )
+    if verdict.slight:
+        notes.append(
+            f"The groups in {rows(verdict.slight)} are improbable, but were kept, because the "
+            "outcome of one device is no evidence against its whole group. Check its record."
+        )
+    lost = table.n[list(verdict.dropped)].sum()
+    if lost >= table.n.sum() / 2:
+        notes.append(
+            f"The groups dropped hold {lost:.0f} of the {table.n.sum():.0f} observed failures. If "
+            "those are real, the fit overstates reliability. Compare with the fit of all rows."
+        )
+    if (table.K == 1).all():
+        notes.append(
+            "No two devices share their stresses and inspection time, so there are no groups to "
+            "screen. Use a beta above 0 against single outlying devices."
         )
     if verdict.exhausted:
         notes.append(

@@ -68,7 +68,8 @@ def test_groups_cannot_mask_each_other(bad):
 def test_two_replicates_that_hide_each_other_entirely():
     # Alone, neither of the last two rows lowers the deviance by the critical 7.5.
     tau, n, K = [1, 2, 3, 4, 5, 6, 30, 30], [2, 4, 5, 7, 8, 9, 400, 400], [20] * 6 + [1000] * 2
-    assert flagged(OutlierScreen(ExponentialOneShot(0)).fit(None, tau, K, n)) == [6, 7]
+    with pytest.warns(RobustnessWarning, match="800 of the 835"):
+        assert flagged(OutlierScreen(ExponentialOneShot(0)).fit(None, tau, K, n)) == [6, 7]
 
 
 def test_groups_that_cannot_be_told_apart_are_both_kept():
@@ -86,6 +87,27 @@ def test_a_group_that_the_estimate_needs_is_kept():
         screen = OutlierScreen(LogNormalOneShot(0))
         screen.fit(None, [1, 2, 3, 4, 5, 6], 50, [10, 0, 0, 25, 50, 50])
     assert flagged(screen) == [] and screen.converged_
+
+
+def test_one_real_failure_is_never_dropped():
+    with pytest.warns(RobustnessWarning, match=r"\[0\] are improbable, but were kept"):
+        screen = OutlierScreen(LogNormalOneShot(0))
+        screen.fit(None, [1, 8, 9, 10, 11, 12], 100, [1, 2, 15, 50, 83, 97])
+    assert flagged(screen) == [] and screen.report_.p_value[0] < 0.05
+
+
+def test_dropping_most_of_the_failures_warns():
+    with pytest.warns(RobustnessWarning, match="hold 30 of the 43 observed failures"):
+        screen = OutlierScreen(ExponentialOneShot(0))
+        screen.fit(None, [1, 2, 3, 4, 5], 100, [1, 30, 3, 4, 5])
+    assert flagged(screen) == [1]
+
+
+def test_devices_that_form_no_groups():
+    with pytest.warns(RobustnessWarning, match="no groups to screen"):
+        screen = OutlierScreen(ExponentialOneShot(0))
+        screen.fit(None, [1e-6, 2, 3, 4, 5, 6], 1, [1, 0, 0, 1, 0, 1])
+    assert flagged(screen) == []
 
 
 def test_too_few_groups_to_drop_any():
