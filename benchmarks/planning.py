@@ -1,0 +1,99 @@
+"""Check the planning searches, and the precision that plans predict.
+
+Run: python benchmarks/planning.py [times] [plans]
+"""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+from common import machine, verdict
+
+import oneshot_learn as osl
+from oneshot_learn.planning import optimal_inspection_times, optimal_plan
+from oneshot_learn.simulation import fit_many
+
+# Found by an independent implementation, with numerical derivatives and many starts.
+BEST_COST = 12.0653463
+
+GUESSES = {
+    osl.LogNormalOneShot: [6, -0.1, -0.6, 0.02],
+    osl.LogLogisticOneShot: [6, -0.1, 1.0, -0.01],
+    osl.LogisticExponentialOneShot: [6.3, -0.1, 0.8, -0.01],
+    osl.WeibullOneShot: [6, -0.1, 0.6, -0.005],
+    osl.GammaOneShot: [5.4, -0.1, 0.9, -0.005],
+    osl.ExponentialOneShot: [6, -0.1],
+}
+CRITERIA = {
+    "reliability": {"X_use": [[25]], "t": 15},
+    "quantile": {"X_use": [[25]], "q": 0.1},
+    "determinant": {},
+}
+SAMPLES = 10_000
+
+
+def times():
+    guess = osl.LogisticExponentialOneShot.from_params([1, -0.8, 0.4, 0.2], beta=0.1)
+    problem = guess, [[0], [0], [0.5], [1], [1]], [8, 12, 16, 20, 24]
+    prices = {"precision_cost": 1e5, "failure_cost": 0.5, "time_bounds": (0.05, 10)}
+    methods = {
+        "differential evolution": {},
+        "genetic, random rank": {"method": "genetic"},
+        "genetic, tournament": {"method": "genetic", "selection": "tournament"},
+    }
+    print("Cost above the optimum from 20 seeds: least, median, most; CPU seconds a run")
+    for name, options in methods.items():
+        start = time.process_time()
+        runs = [
+            optimal_inspection_times(*problem, **prices, **options, random_state=seed)
+            for seed in range(20)
+        ]
+        excess = np.array([run.cost for run in runs]) / BEST_COST - 1
+        figures = "  ".join(f"{x:9.5%}" for x in np.quantile(excess, [0, 0.5, 1]))
+        target = "" if options else f"  within 0.1%: {verdict(np.abs(excess).max() < 1e-3)}"
+        print(f"{name:24}{figures}  {(time.process_time() - start) / 20:.2f}{target}")
+
+
+def simulated_ratio(guess, plan):
+    """Return simulated over predicted standard error (the worst), and the failed fits."""
+    counts = guess.sample(plan.X, plan.tau, plan.K, SAMPLES, random_state=1)
+    fits = fit_many(guess, plan.X, plan.tau, plan.K, counts)
+    values = fits.params[fits.converged]
+    if plan.criterion != "determinant":
+        X_use, argument = CRITERIA[plan.criterion].values()
+        fitted = map(guess.from_params, values)
+        values = [getattr(fit, f"predict_{plan.criterion}")(X_use, argument) for fit in fitted]
+    ratios = np.std(values, axis=0, ddof=1) / plan.precision["std_error"].to_numpy()
+    return ratios[np.abs(ratios - 1).argmax()], (~fits.converged).sum()
+
+
+def plans():
+    print(f"500 devices, {SAMPLES} fresh tests: simulated / predicted standard error")
+    ratios = []
+    for family, params in GUESSES.items():
+        for beta in (0, 0.5):
+            guess = family.from_params(params, beta=beta)
+            for criterion, target in CRITERIA.items():
+                start = time.process_time()
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    plan = optimal_plan(
+                        guess, [[30], [40], [50]], max_devices=500, max_duration=36, **target
+                    )
+                seconds = time.process_time() - start
+                ratio, failed = simulated_ratio(guess, plan)
+                ratios.append(ratio)
+                print(
+                    f"{family.__name__:27} beta {beta:<4}{criterion:12}{ratio:.3f}  "
+                    f"failed fits {failed}  warnings {len(plan.warnings)}  "
+                    f"gain {plan.gain:5.2f}  {seconds:.1f} s",
+                    flush=True,
+                )
+    print(f"Within 10%: {verdict(np.abs(np.array(ratios) - 1).max() <= 0.1)}")
+
+
+if __name__ == "__main__":
+    print(machine())
+    parts = {"times": times, "plans": plans}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

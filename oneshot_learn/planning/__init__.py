@@ -1,0 +1,18 @@
+"""Plan a one-shot test before running it."""
+
+from ._devices import RequiredDevices, required_devices
+from ._plan import Plan, optimal_plan
+from ._times import InspectionTimes, optimal_inspection_times, plan_cost
+
+for _result in (InspectionTimes, Plan, RequiredDevices):
+    _result.__module__ = __name__  # pickles then name the public path
+
+__all__ = [
+    "InspectionTimes",
+    "Plan",
+    "RequiredDevices",
+    "optimal_inspection_times",
+    "optimal_plan",
+    "plan_cost",
+    "required_devices",
+]

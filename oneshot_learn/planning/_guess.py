@@ -1,0 +1,120 @@
+"""The user's model, stresses and targets, checked for planning."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.one_shot_checks import design_defect
+from .._core.quantities import Kind, Quantity
+from .._core.table import Array, Index, Table
+from .._validation import check_fraction, check_number, check_table, default_names
+from .._wrappers import unwrap
+from ..one_shot import OneShotEstimator
+from ._information import Information
+
+COLUMNS = ("tau", "K", "failure_probability", "expected_failures")
+
+CERTAIN = (
+    "The design cannot identify the model: at these times the outcome is all but certain in too "
+    "many groups. Inspect when some devices have failed and some have not, and check that the "
+    "times are in the model's unit."
+)
+
+
+class Guess:
+    """A one-shot model whose parameters are taken as true. Its penalty is left out."""
+
+    def __init__(self, model: Any) -> None:
+        estimator, self.transform = unwrap(model)
+        if not isinstance(estimator, OneShotEstimator):
+            raise TypeError(f"Planning needs a one-shot model, got {type(estimator).__name__}.")
+        if not estimator.converged_:
+            raise ValueError(
+                "The fit did not converge, so its parameters are no basis for a plan. Refit, or "
+                f"state a guess with from_params. {estimator.warnings_[0]}"
+            )
+        self.given, self.estimator = model, estimator
+        self.model = replace(estimator._model(), penalty=0.0)
+        self.params = estimator._params()
+        self.labels = list(estimator.params_.index)
+
+    def conditions(self, X: Any) -> Array:
+        """Check the user's stresses, and return them as the estimator sees them."""
+        return self.estimator._conditions(None if X is None else self.transform(X))
+
+    def design(self, X: Any, tau: Any, K: Any) -> Table:
+        """Check a design."""
+        table, names = check_table(None if X is None else self.transform(X), tau, K, 0)
+        self.estimator._match_columns(table.X, names)
+        return table
+
+    def defect(self, X: Array, tau: Array) -> str | None:
+        """Say why devices in these rows cannot identify the model."""
+        if not len(X):
+            return "The design holds no devices inspected after time 0. Check K and the times."
+        return design_defect(self.model, X, tau, self.estimator._state["names"])
+
+    def information(self, design: Table) -> Information:
+        """Prepare the calculations for a design, or say why it cannot identify the model."""
+        used = (design.K > 0) & (design.tau > 0)
+        defect = self.defect(design.X[used], design.tau[used])
+        if defect:
+            raise ValueError(defect)
+        return Information(self.model, self.params, design.X)
+
+    def targets(self, X_use: Any, t: Any, q: Any) -> dict[str, Quantity]:
+        """Return the reliability at ``t`` and the quantile ``q``, where they are given."""
+        arguments: dict[Kind, float] = {}
+        if t is not None:
+            arguments["reliability"] = check_number(t, "t", positive=True)
+        if q is not None:
+            arguments["quantile"] = check_fraction(q, "q")
+        if not arguments:
+            if X_use is not None:
+                raise ValueError("X_use needs a mission time t, or a fraction failed q.")
+            return {}
+        if X_use is None and self.estimator.n_features_in_:
+            raise ValueError("X_use is missing. Give the use condition as one row, like [[25]].")
+        use = self.conditions(X_use)
+        if len(use) != 1:
+            raise ValueError(f"X_use must be one condition, but has {len(use)} rows.")
+        targets = {k: Quantity(self.model, k, use, np.array([v])) for k, v in arguments.items()}
+        for kind, target in targets.items():
+            value, gradient = target.linear(self.params)
+            if not (np.isfinite(gradient).all() and gradient.any() and target.natural(value) > 0):
+                raise ValueError(
+                    f"The {kind} at X_use is zero or fixed under this model, so no test can "
+                    "sharpen it. Check X_use, and the unit of time."
+                )
+        return {str(kind): target for kind, target in targets.items()}
+
+    def table(self, X: Any, rows: Index, tau: Array, K: Array, log_F: Array) -> pd.DataFrame:
+        """Lay out groups for a laboratory, beside the user's own stresses."""
+        frame = self.stresses(X, rows)
+        values = (tau, K.astype(np.int64), np.exp(log_F), K * np.exp(log_F))
+        return frame.assign(**dict(zip(COLUMNS, values, strict=True)))
+
+    def stresses(self, X: Any, rows: Index) -> pd.DataFrame:
+        """Return rows of the user's stresses, under the user's names."""
+        if X is None:
+            return pd.DataFrame(index=range(len(rows)))
+        frame = pd.DataFrame(X.toarray() if hasattr(X, "toarray") else X)
+        if not all(isinstance(name, str) for name in frame.columns):
+            names = getattr(self.given, "feature_names_in_", getattr(X, "columns", ()))
+            named = len(names) == frame.shape[1] and all(isinstance(n, str) for n in names)
+            frame = frame.set_axis(list(names) if named else default_names(frame.shape[1]), axis=1)
+        for name in frame.columns.intersection(COLUMNS):
+            raise ValueError(f"The stress {name!r} clashes with a column of the plan. Rename it.")
+        return frame.iloc[rows].reset_index(drop=True)
+
+
+def show(frame: pd.DataFrame, index: bool = False) -> str:
+    """Format a result's table. Stresses and times keep their digits; the rest are rounded."""
+    exact = frame.columns[: frame.columns.get_loc("K")] if "K" in frame else ()
+    formatters = {
+        name: ("{:.7g}" if name in exact else "{:.3g}" if name != COLUMNS[3] else "{:.1f}").format
+        for name in frame.select_dtypes("floating")
+    }
+    return frame.to_string(index=index, formatters=formatters)

@@ -1,0 +1,50 @@
+"""Ways in which a guess may be wrong."""
+
+from collections.abc import Mapping
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.table import Array
+from .._validation import as_floats, require_finite
+from ._guess import Guess
+
+
+def usual_errors(guess: Guess, X: Array) -> dict[str, Array]:
+    """Vary the life, the shape and each slope, in ways that do not depend on units.
+
+    A slope turns about the centre of the conditions ``X``, so the life there stays as it is.
+    """
+    labels, names = guess.labels, guess.estimator._state["names"]
+    unit = dict(zip(labels, np.eye(len(labels)), strict=True))
+    params = guess.params[0]
+    scenarios: dict[str, Array] = {}
+    for label, value in zip(labels, params, strict=True):
+        part, name = label.split(":", 1)
+        if name == "intercept" and guess.model.intercept:
+            word, factors = ("life", (0.5, 2)) if part == "scale" else ("shape", (0.8, 1.25))
+            scenarios |= {f"{word} x {f}": params + np.log(f) * unit[label] for f in factors}
+        elif value:
+            turn = unit[label] - X[:, names.index(name)].mean() * unit.get(f"{part}:intercept", 0)
+            scenarios |= {f"{label} x {f}": params + (f - 1) * value * turn for f in (0.8, 1.25)}
+    return scenarios
+
+
+def as_guess(guess: Guess, truth: Any, name: Any) -> Guess:
+    """Read one scenario: a model, all the parameters in order, or some of them by label."""
+    if hasattr(truth, "fit"):
+        return Guess(truth)
+    if isinstance(truth, Mapping | pd.Series):
+        changes = dict(truth)
+        for label in changes.keys() - set(guess.labels):
+            raise ValueError(f"The scenario {name!r} names {label!r}, not one of {guess.labels}.")
+        truth = list((dict(zip(guess.labels, guess.params[0], strict=True)) | changes).values())
+    params = as_floats(truth, f"The scenario {name!r}")
+    if params.shape != guess.params[0].shape:
+        raise ValueError(f"The scenario {name!r} must have a value for each of {guess.labels}.")
+    require_finite(params, f"The scenario {name!r}")
+    other = copy(guess)
+    other.params = params[None]
+    return other
