@@ -161,6 +161,19 @@ def test_a_function_need_not_be_defined_at_the_first_guess():
         assert inf.rao_test(MODEL, hypothesis).statistic == pytest.approx(expected, rel=1e-5)
 
 
+def test_nulls_far_from_the_data():
+    model = osl.WeibullOneShot(beta=0, shape="constant").fit(EXPLOSIVE.X, EXPLOSIVE.y)
+    # With the wrong sign of slope, the best fit is the limit in which F is 48/90 everywhere.
+    level = 48 * np.log(48 / 90) + 42 * np.log(42 / 90)
+    ratio = inf.likelihood_ratio_test(model, {"scale:temperature_c": 0.1}).statistic
+    assert ratio == pytest.approx(2 * (model.log_likelihood_ - level), abs=0.01)
+    with pytest.raises(ValueError, match="cannot be computed"):
+        inf.likelihood_ratio_test(model, {"scale:intercept": 1e4})
+    model.set_params(shape="stress").fit(EXPLOSIVE.X, EXPLOSIVE.y)
+    assert "Do not read" in inf.rao_test(model, {"scale:temperature_c": 0.5}).notes[0]
+    assert not inf.rao_test(model, {"scale:temperature_c": -0.03}).notes
+
+
 def test_a_simple_null_has_no_freedom():
     null = dict(zip(MODEL.params_.index, WORKED["divergence_test"]["null"], strict=True))
     found = inf.fit_restricted(MODEL, null)

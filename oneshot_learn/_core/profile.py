@@ -146,6 +146,7 @@ class _Walk:
             problem = self.problem(walks, self.near[walks])
             found, loss = problem.solve(self.profile.options, self.theta[walks])
             excess = self.profile.excess(problem, found.theta, loss)
+            self.near[walks[np.isnan(loss)]] = np.inf
             accepted = excess < -1e-3
             walks = walks[accepted]
             self.theta[walks], self.excess[walks] = found.theta[accepted], excess[accepted]

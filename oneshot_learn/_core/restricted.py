@@ -6,11 +6,14 @@ from .linalg import dot_rows, inverse_positive, solve_positive
 from .objective import Objective
 from .restrictions import Frame, Restriction
 from .search import Options, Solution, search
+from .solver import Status
 from .table import Array, Index
 
 # Newton's method squares an error, so one more step from this distance lands on the null.
 _NEAR = 1e-7
 _PROJECTIONS = 40
+# A fit that runs off has as good as arrived when less log-likelihood than this is left to gain.
+_SETTLED = 0.025
 
 
 def quadratic_form(vector: Array, matrix: Array) -> Array:
@@ -132,6 +135,17 @@ class Restricted(Objective):
         return np.concatenate([self.start(which)[:, None], others], axis=1)
 
     def solve(self, options: Options, start: Array | None = None) -> tuple[Solution, Array]:
-        """Search for each problem's minimum; also return the loss where the search ended."""
+        """Search for each problem's minimum, and return the loss where the search ended.
+
+        That is the infimum if the fit ran off along a flat, and NaN if the search was cut short.
+        """
         found = search(self, options, None if start is None else start.copy())
-        return found, self.loss(found.theta, np.arange(len(self.tests)))
+        loss, gradient, hessian = self.evaluate(found.theta, np.arange(len(self.tests)))
+        finite = np.isfinite(loss + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
+        ran_off = np.flatnonzero(finite & (found.status != Status.CONVERGED))
+        curvatures, axes = np.linalg.eigh(hessian[ran_off])
+        slopes = np.einsum("bij,bi->bj", axes, gradient[ran_off])
+        floor = 1e-3 * self.flatness[ran_off, None]
+        left = self.devices[ran_off] * (slopes**2 / (np.abs(curvatures) + floor)).sum(axis=1)
+        finite[ran_off] = left < _SETTLED
+        return found, np.where(finite, loss, np.nan)

@@ -14,7 +14,7 @@ from .objective import Objective
 from .one_shot_model import OneShotModel
 from .restricted import Restricted, quadratic_form
 from .restrictions import Restriction
-from .search import Options
+from .search import Options, search
 from .solver import Status
 from .table import Array, Table
 
@@ -75,9 +75,18 @@ def likelihood_ratio(
     """Return twice the fall in log-likelihood. The null's supremum may be at infinity."""
     problem = Restricted(objective, restriction)
     theta = objective.working_params(params)
-    found, loss = problem.solve(options, theta)
+    loss = problem.solve(options, theta)[1]
     rise = 2 * objective.devices * (loss - objective.evaluate(theta, problem.tests)[0])
-    return np.where((loss < np.inf) & (found.status != Status.MAX_ITER), rise.clip(0), np.nan)
+    return rise.clip(0)
+
+
+def loss_pvalue(problem: Restricted, theta: Array, options: Options) -> float:
+    """Return a conservative p-value from how much the loss of one test rises under the null."""
+    free, which = problem.free, problem.tests
+    best = search(free, options._replace(quick=True)).theta
+    rise = free.evaluate(theta, which)[0] - free.evaluate(best, which)[0]
+    weight = divergence_weights(free, free.user_params(best)[0])[0, -1] / (1 + free.beta)
+    return float(special.chdtrc(problem.restriction.count, 2 * free.devices * rise / weight)[0])
 
 
 def penalty_noncentrality(

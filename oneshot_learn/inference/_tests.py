@@ -1,6 +1,7 @@
 """Tests of hypotheses about the parameters."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -164,7 +165,8 @@ def rao_test(
     """Test a hypothesis by the slope of the loss at the best fit that obeys it.
 
     At ``beta=0`` this is the score test with the expected information. It needs no unrestricted
-    fit, so it also serves data on which that fit runs off to infinity.
+    fit, so it also serves data on which that fit runs off to infinity. Far from the estimate the
+    loss can level off and the statistic fall again; the result then has a note.
 
     Parameters
     ----------
@@ -193,7 +195,15 @@ def rao_test(
     problem, found = _restricted(subject, null)
     with np.errstate(all="ignore"):
         statistic = problem.rao(found.theta, problem.tests)[0]
-    return _chi_square("Rao-type test", subject, null, statistic)
+        by_loss = statistics.loss_pvalue(problem, found.theta, subject.options)
+    result = _chi_square("Rao-type test", subject, null, statistic)
+    if result.pvalue < 0.05 or not by_loss < min(result.pvalue / 10, 0.05):
+        return result
+    note = (
+        "Do not read this p-value as support for the null: the restricted fit is much worse than "
+        "the best fit, but its loss is nearly level. Compare with the other tests."
+    )
+    return replace(result, notes=(*result.notes, note))
 
 
 def likelihood_ratio_test(model: Any, hypothesis: Any) -> HypothesisResult:
