@@ -54,6 +54,19 @@ def scipy_search(test, starts, seed):
         values = np.nan_to_num(loss(theta + moves), nan=1e3)
         return values[0], (values[1 : size + 1] - values[size + 1 :]) / 2e-6
 
+    def hessian(theta, step):
+        rows = [value_and_gradient(theta + step * move)[1] for move in 1e6 * moves[1:]]
+        matrix = (np.array(rows[:size]) - np.array(rows[size:])) / (2 * step)
+        return (matrix + matrix.T) / 2
+
+    def is_minimum(theta, gradient):
+        # On the steep way to infinity, a difference's own error can pass for curvature; but it
+        # changes with the step.
+        fine, coarse = (np.linalg.eigvalsh(hessian(theta, h))[0] for h in (1e-4, 3e-4))
+        if fine < 1e-5 or abs(coarse - fine) > 0.2 * fine:
+            return False
+        return np.abs(np.linalg.solve(hessian(theta, 1e-4), gradient)).max() < 1e-4
+
     rng, best = np.random.default_rng(seed), np.inf
     for _ in range(starts):
         start = rng.normal(size=size) * rng.choice([0.5, 1.0, 1.5])
@@ -61,11 +74,7 @@ def scipy_search(test, starts, seed):
             value_and_gradient, start, jac=True, tol=1e-8, options={"maxiter": 150}
         )
         if found.fun < best - 1e-10 and np.abs(found.x).max() < 30:
-            slopes = [value_and_gradient(found.x + 100 * move)[1] for move in moves[1:]]
-            hessian = (np.array(slopes[:size]) - np.array(slopes[size:])) / 2e-4
-            if np.linalg.eigvalsh(hessian + hessian.T)[0] > 2e-5:
-                newton = np.linalg.solve(hessian, found.jac)
-                best = found.fun if np.abs(newton).max() < 1e-4 else best
+            best = found.fun if is_minimum(found.x, found.jac) else best
     return best
 
 
@@ -81,14 +90,18 @@ def trial(seed, starts):
         return "the same minimum"
     if ours < theirs:
         return "ours is lower" if theirs < np.inf else "only we have a finite minimum"
-    print(f"seed {seed}, {test.family} {test.options}: ours {ours:.6g}, SciPy's {theirs:.6g}")
+    print(
+        f"seed {seed}, {test.family} {test.options}: ours {ours:.6g}, SciPy's {theirs:.6g}",
+        flush=True,
+    )
     return (
         "MISSED: SciPy's is lower" if ours < np.inf else "MISSED: only SciPy has a finite minimum"
     )
 
 
 def main(tests=600, starts=40):
-    outcomes = Parallel(n_jobs=-1)(delayed(trial)(seed, starts) for seed in range(tests))
+    seeds = range(1000, 1000 + tests)  # the search was tuned on other seeds
+    outcomes = Parallel(n_jobs=-1)(delayed(trial)(seed, starts) for seed in seeds)
     print(f"{tests} tests, {starts} BFGS starts each")
     for outcome, count in Counter(outcomes).most_common():
         print(f"{count:6}  {outcome}")

@@ -83,6 +83,10 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         """Return the parameters that pin down what a fit of ``table`` would infer from it."""
         return {}
 
+    def _design_parameters(self, truth: Any) -> dict[str, Any]:
+        """Return the parameters needed to fit tests that the fitted ``truth`` simulates."""
+        return {}
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
@@ -159,6 +163,19 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         previous = self.params_ if self.warm_start and getattr(self, "converged_", False) else None
         self._forget()
         table, given_names = check_table(X_stress, tau, K, n)
+        self._fit_table(table, given_names, previous=previous, warn=True)
+        return self
+
+    def _fit_table(
+        self,
+        table: Table,
+        given_names: list[str] | None,
+        *,
+        fits: Fits | None = None,
+        previous: pd.Series | None = None,
+        warn: bool = False,
+    ) -> None:
+        """Fit a checked table, or adopt the first of ``fits``, which a batch made of it."""
         names = given_names or default_names(table.X.shape[1])
         settings = self._settings(names, table)
         model = self._build(settings)
@@ -168,22 +185,23 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         start = np.asarray(previous) if warm else None
 
         with np.errstate(all="ignore"):
-            defect = model.defect(table, names)
+            defect = None if fits is not None and fits.converged[0] else model.defect(table, names)
             if defect:
                 raise ValueError(defect)
-            fits = fit_identified(model, table, options, start)
-            if not fits.converged[0]:
-                self._refuse(model, table, fits.params)
+            if fits is None:
+                fits = fit_identified(model, table, options, start)
+            params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
+            if not converged:
+                self._refuse(model, table, params)
             messages = _diagnose(model, table, fits, options.max_iter)
-            log_likelihood, divergence = model.measures(fits.params, table)
-            covariance = fits.root[0] @ fits.root[0].T
+            log_likelihood, divergence = model.measures(params, table)
+            covariance = root @ root.T
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
-        converged = bool(fits.converged[0])
-        for message in messages:
-            warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 2)
-        self._store(fits.params[0], labels, names, given_names is not None, settings)
-        self._state.update(table=tuple(table), root=fits.root[0])
+        for message in messages if warn else ():
+            warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 3)
+        self._store(params[0].copy(), labels, names, given_names is not None, settings)
+        self._state.update(table=tuple(table), root=root.copy())
         index = self.params_.index
         self.covariance_ = pd.DataFrame(covariance, index=index, columns=index, copy=False)
         self.converged_ = converged
@@ -191,7 +209,6 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         self.n_iter_ = int(fits.n_iter[0])
         self.log_likelihood_ = float(log_likelihood[0])
         self.divergence_ = float(divergence[0])
-        return self
 
     def _forget(self) -> None:
         for name in [name for name in vars(self) if name.endswith("_") or name == "_state"]:
@@ -337,15 +354,15 @@ def _index(labels: tuple[str, ...]) -> pd.Index:
 
 
 def _diagnose(model: LifeModel, table: Table, fits: Fits, max_iter: int) -> list[str]:
-    """Return what the user must be told about one fit."""
+    """Return what the user must be told about the first of some fits."""
     if fits.status[0] == Status.MAX_ITER:
         return [
             f"The fit did not converge in max_iter={max_iter} iterations. Raise max_iter. If that "
-            f"does not help, there is no finite optimum: {model.why_unbounded(fits.params, table)}"
+            f"does not help, there is no finite optimum: {model.why_unbounded(fits.params[:1], table)}"
         ]
     if not fits.converged[0]:
-        return [f"There is no finite optimum: {model.why_unbounded(fits.params, table)}"]
-    messages = model.cautions(fits.params, table)
+        return [f"There is no finite optimum: {model.why_unbounded(fits.params[:1], table)}"]
+    messages = model.cautions(fits.params[:1], table)
     if fits.lower_at_infinity[0]:
         messages.insert(
             0,

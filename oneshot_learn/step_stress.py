@@ -181,6 +181,19 @@ class StepStressEstimator(LifeEstimator):
         settings = at_zero._settings(names, table)
         return {"end_time": settings["end"], "time_unit": settings["time_unit"]}
 
+    def _design_parameters(self, truth: Any) -> dict[str, Any]:
+        plan = truth._model()
+        if self._changes() not in ((), plan.change_times) or self.end_time not in (None, plan.end):
+            raise ValueError(
+                f"{self!r} does not describe the simulated test, which has change_times="
+                f"{list(plan.change_times)} and end_time={plan.end:g}."
+            )
+        return {"change_times": plan.change_times, "end_time": plan.end}
+
+    def _planned_model(self) -> StepStressModel:
+        """Return the model of a new test, in which no unit is withdrawn."""
+        return replace(self._model(), withdrawals=False)
+
     def _labels(self, model: LifeModel, names: list[str]) -> list[str]:
         labels = ["scale:intercept", "scale:stress", "shape:intercept"]
         return [labels[j] for j in cast(StepStressModel, model).free]
@@ -259,7 +272,7 @@ class StepStressEstimator(LifeEstimator):
         """
         params = self._params()
         design = self._design(X, n_units)
-        model = replace(self._model(), withdrawals=False)
+        model = self._planned_model()
         size = check_whole(n_samples, "n_samples")
         with np.errstate(all="ignore"):
             drawn = model.simulate(params, design, size, make_rng(random_state))

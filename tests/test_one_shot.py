@@ -174,7 +174,7 @@ def test_one_sided_bounds_and_complements(model, method):
     lower = model.reliability_interval(USE, 6, confidence=0.9, method=method, side="lower")
     upper = model.failure_probability_interval(USE, 6, confidence=0.9, method=method, side="upper")
     assert_allclose(lower["lower"], both["lower"])
-    assert_allclose(1 - upper["upper"], both["lower"], rtol=1e-13)
+    assert_allclose(upper["upper"] + both["lower"], 1, rtol=1e-13)
     assert (lower["upper"] == 1).all() and (upper["lower"] == 0).all()
     assert (model.quantile_interval(USE, 0.1, side="lower")["upper"] == np.inf).all()
     assert list(model.reliability_interval(USE, 0, method=method).iloc[0]) == [1, 0, 1, 1]

@@ -127,6 +127,7 @@ def test_predictions_under_a_profile_and_their_errors(family):
     options = {"beta": 0.3, "change_times": CHANGES, "end_time": 4.0}
     [table] = STEP_STRESS[family].from_params(truth, **options).sample(PROFILES, 150, 1, 0)
     model = STEP_STRESS[family](**options).fit(*table)
+    t = [0.5, 1.0, 2.0, 9.0]
     for X in ([[0.5, 3.0, 1.0]], [[1.2]]):
         profile = np.broadcast_to(X[0], 3)
 
@@ -140,11 +141,11 @@ def test_predictions_under_a_profile_and_their_errors(family):
             last = np.exp(law.log_R(2.5 + np.exp(grid)) + grid)
             mean = integrate.quad(lambda t: np.exp(law.log_R(t)), 0, 2.5, points=[1])[0]
             mean += integrate.simpson(last, x=grid) + np.exp(law.log_R(2.5) - 12)
-            return np.r_[np.exp(law.log_R([0.5, 1.0, 2.0, 9.0])), quantiles, mean]
+            return np.r_[np.exp(law.log_R(t)), quantiles, mean]
 
         found = np.vstack(
             [
-                model.reliability_interval(X, [0.5, 1.0, 2.0, 9.0]),
+                model.reliability_interval(X, t),
                 model.quantile_interval(X, [0.01, 0.3, 0.9]),
                 model.mean_interval(X),
             ]
@@ -155,7 +156,7 @@ def test_predictions_under_a_profile_and_their_errors(family):
         assert_allclose(found[:, 0], expected, rtol=1e-7)
         variance = np.diag(gradient @ model.covariance_.to_numpy() @ gradient.T)
         assert_allclose(found[:, 1], np.sqrt(variance), rtol=1e-5)
-        law, t = Textbook(family, model.params_.to_numpy(), profile, CHANGES), [0.5, 1.0, 2.0, 9.0]
+        law = Textbook(family, model.params_.to_numpy(), profile, CHANGES)
         assert_allclose(model.predict_hazard(X, t), np.exp(law.log_f(t) - law.log_R(t)), rtol=1e-9)
 
 

@@ -185,8 +185,8 @@ class OneShotObjective(Objective):
             clear = (misfit < 3.5) & (misfit * looseness < 1) & (looseness < 1)
             return np.where(clear, 0, np.where(misfit * looseness > 1.5, 2, 1))
         # Groups of a device or two cannot show a misfit.
-        clear = (misfit < 2.5) & (looseness < 0.2) & (self.devices >= 5 * groups) & (self.beta <= 1)
-        return np.where(clear, 0, np.where((misfit < 2.5) | (misfit * looseness < 0.4), 1, 2))
+        clear = (misfit < 2) & (looseness < 0.2) & (self.devices >= 5 * groups) & (self.beta <= 1)
+        return np.where(clear, 0, np.where((misfit < 1.2) | (misfit * looseness < 0.25), 1, 2))
 
     @property
     def _concave(self) -> bool:

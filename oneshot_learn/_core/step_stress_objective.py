@@ -114,7 +114,7 @@ class StepStressObjective(Objective):
                 yield points, outcomes.share[which, rows]
 
     def _expected(self, full: Array, power: float, profiles: slice) -> list[tuple[Points, Array]]:
-        """Return outcomes ``(tests, profiles, points)``, weighted to integrate ``p**(1 + power)``."""
+        """Return outcomes ``(tests, profiles, points)``, with weights for ``p**(1 + power)``."""
         steps, s = self.steps(full, profiles), full[:, 2, None, None]
         slope = np.exp(self.family.steepening * s)
         tilt = -power / (1 + power) / slope

@@ -1,7 +1,10 @@
-"""Fit many simulated tests at once."""
+"""Fit many simulated tests at once, and study how estimators behave."""
 
+from ._drawing import Contamination
 from ._fit_many import ManyFits, fit_many
+from ._monte_carlo import monte_carlo
 
-ManyFits.__module__ = __name__  # pickles then name the public path
+__all__ = ["Contamination", "ManyFits", "fit_many", "monte_carlo"]
 
-__all__ = ["ManyFits", "fit_many"]
+# A pickle names the public module, so it outlives a move of the private ones.
+Contamination.__module__ = ManyFits.__module__ = __name__

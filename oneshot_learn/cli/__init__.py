@@ -1,0 +1,73 @@
+"""The ``oneshot-learn`` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TextIO
+
+from ._analysis import analyse
+from ._arguments import parser
+from ._documents import as_json, as_text, sections
+from ._inputs import read_test
+
+__all__ = ["main"]
+
+
+def _write_whole(path: Path, text: str) -> None:
+    """Write beside the target and rename, so that no half-written file is ever left."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _check_report(path: Path, source: str | None) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"--report must name a file that ends in .html, got {str(path)!r}.")
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"--report must name a file in a folder that exists, got {str(path)!r}.")
+    if source and path.exists() and Path(source).exists() and path.samefile(source):
+        raise ValueError("--report would overwrite the data file.")
+
+
+def _say(stream: TextIO, text: str) -> None:
+    """Print, even to a console whose code page lacks some of the characters."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    stream.write(text.encode(encoding, "backslashreplace").decode(encoding) + "\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command.
+
+    Parameters
+    ----------
+    argv : list of str, optional
+        The arguments; by default those of the process.
+
+    Returns
+    -------
+    int
+        0 on success, and 1 if the data or the options allow no answer.
+    """
+    options = parser().parse_args(argv)
+    try:
+        if options.report:
+            _check_report(options.report, options.file)
+        analysis = analyse(read_test(options), options)
+        if options.report:
+            from ._report import as_html
+
+            _write_whole(options.report, as_html(analysis))
+        _say(sys.stdout, as_json(analysis) if options.json else as_text(sections(analysis)))
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has all that it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ValueError, OSError, ImportError) as error:
+        _say(sys.stderr, f"oneshot-learn: error: {error}")
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0
