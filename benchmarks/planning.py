@@ -1,6 +1,6 @@
 """Check the planning searches, and the precision that plans predict.
 
-Run: python benchmarks/planning.py [times] [plans]
+Run: python benchmarks/planning.py [times] [plans] [far]
 """
 
 import sys
@@ -11,6 +11,7 @@ import numpy as np
 from common import machine, verdict
 
 import oneshot_learn as osl
+from oneshot_learn.datasets import load_electric_current
 from oneshot_learn.planning import optimal_inspection_times, optimal_plan
 from oneshot_learn.simulation import fit_many
 
@@ -92,8 +93,24 @@ def plans():
     print(f"Within 10%: {verdict(np.abs(np.array(ratios) - 1).max() <= 0.1)}")
 
 
+def far():
+    print("Electric current, lognormal: the reliability at (25, 35) and time 60")
+    data = load_electric_current()
+    guess = osl.LogNormalOneShot().fit(data.X, data.y)
+    for devices in (500, 5000, 50_000):
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            plan = optimal_plan(
+                guess, data.X, X_use=[[25, 35]], t=60, max_devices=devices, max_duration=8
+            )
+        _, predicted, simulated = plan.precision.iloc[0]
+        print(
+            f"{devices} devices: predicted {predicted:.4f}, simulated {simulated:.4f}, warnings "
+            f"{len(plan.warnings)}, within 10%: {verdict(abs(simulated / predicted - 1) <= 0.1)}"
+        )
+
+
 if __name__ == "__main__":
     print(machine())
-    parts = {"times": times, "plans": plans}
+    parts = {"times": times, "plans": plans, "far": far}
     for part in sys.argv[1:] or parts:
         parts[part]()

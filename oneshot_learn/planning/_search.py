@@ -1,5 +1,6 @@
 """The search for the best groups: weights on a grid, then free times, then whole devices."""
 
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -182,19 +183,22 @@ class Search:
         high = np.concatenate([(self.end[rows] - origin) / spread, np.full(count, np.inf)])
         high = np.maximum(high, low + 1e-12)  # SciPy treats a fixed variable apart
         x = np.concatenate([(np.log(groups.tau) - origin) / spread, groups.K / total])
-        x = optimize.minimize(
-            lambda x: evaluate(x)[:2],
-            np.clip(x, low, high),
-            jac=True,
-            method="SLSQP",
-            bounds=optimize.Bounds(low, high),
-            constraints={
-                "type": "ineq",
-                "fun": lambda x: evaluate(x)[2],
-                "jac": lambda x: evaluate(x)[3],
-            },
-            options={"maxiter": 40, "ftol": 1e-7},
-        ).x
+        with warnings.catch_warnings():
+            # Older releases of SciPy warn when they clip a rounding error at a bound.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            x = optimize.minimize(
+                lambda x: evaluate(x)[:2],
+                np.clip(x, low, high),
+                jac=True,
+                method="SLSQP",
+                bounds=optimize.Bounds(low, high),
+                constraints={
+                    "type": "ineq",
+                    "fun": lambda x: evaluate(x)[2],
+                    "jac": lambda x: evaluate(x)[3],
+                },
+                options={"maxiter": 40, "ftol": 1e-7},
+            ).x
         value, _, slack, _ = evaluate(x)
         polished = Groups(rows, *unpack(x))
         if value >= _BREACH or not np.isfinite(slack).all():
