@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from ._base import LifeEstimator, _diagnose
-from ._core.fitting import Fits
-from ._core.table import Table
-from ._validation import check_table, default_names
+from ._base import LifeEstimator
+from ._validation import check_table
 from ._wrappers import WrapperMixin, unwrap
 
 
@@ -50,9 +47,7 @@ def fit_nest(model: Any, X: Any, y: pd.DataFrame, silent: bool, **params: Any) -
     if not silent:
         model.fit(X, y, **params)
     elif isinstance(model, LifeEstimator):
-        table, names = check_table(X, y, None, None)
-        fits = model._fit_batch(table, names or default_names(table.X.shape[1]), table)
-        adopt_fit(model, table, names, fits)
+        model._fit_table(*check_table(X, y, None, None))
     elif isinstance(model, WrapperMixin):
         model._fit_checked(X, y, silent, **params)
     elif isinstance(model, Pipeline):
@@ -60,29 +55,6 @@ def fit_nest(model: Any, X: Any, y: pd.DataFrame, silent: bool, **params: Any) -
     else:
         model.fit(X, y, **params)
     return model
-
-
-def adopt_fit(estimator: LifeEstimator, table: Table, given: list[str] | None, fits: Fits) -> None:
-    """Leave an estimator as ``fit`` would, from the first of ``fits``, which is of ``table``."""
-    names = given or default_names(table.X.shape[1])
-    settings = estimator._settings(names, table)
-    model = estimator._build(settings)
-    fit = Fits(*(field[:1] for field in fits))  # type: ignore[arg-type]
-    with np.errstate(all="ignore"):
-        if not fit.converged[0]:
-            defect = model.defect(table, names)
-            if defect:
-                raise ValueError(defect)
-        messages = _diagnose(model, table, fit, estimator.max_iter)
-        measures = [float(value[0]) for value in model.measures(fit.params, table)]
-        covariance = fit.root[0] @ fit.root[0].T
-    labels = estimator._labels(model, names)
-    estimator._store(fit.params[0], labels, names, given is not None, settings)
-    estimator._state.update(table=tuple(table), root=fit.root[0])
-    estimator.covariance_ = pd.DataFrame(covariance, *[estimator.params_.index] * 2)
-    estimator.converged_, estimator.warnings_ = bool(fit.converged[0]), tuple(messages)
-    estimator.n_iter_ = int(fit.n_iter[0])
-    estimator.log_likelihood_, estimator.divergence_ = measures
 
 
 def require_estimate(model: Any) -> Any:

@@ -15,7 +15,7 @@ from sklearn.pipeline import Pipeline
 from ._base import LifeEstimator
 from ._core.solver import Status
 from ._core.table import Array, Index, Table
-from ._nested_fit import adopt_fit, fit_nest, fit_transformers, require_estimate
+from ._nested_fit import fit_nest, fit_transformers, require_estimate
 from ._validation import check_stress, check_table, default_names, make_rng
 from ._wrappers import take_rows, unwrap
 
@@ -172,7 +172,7 @@ class _Batch:
             train = self._stack(first + [folds[number].train for number in chunk])
             fits = estimator._fit_batch(train, names, whole)
             if first:
-                adopt_fit(estimator, whole, self.names, fits)
+                estimator._fit_table(whole, self.names, fits=fits)
                 require_estimate(estimator)
             test = self._stack([folds[number].test for number in chunk])
             with np.errstate(all="ignore"):

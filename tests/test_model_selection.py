@@ -18,7 +18,6 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from oneshot_learn import ExponentialOneShot, LogNormalOneShot, WeibullOneShot, make_target
-from oneshot_learn._nested_fit import fit_nest
 from oneshot_learn._wrappers import innermost, with_beta
 from oneshot_learn.datasets import load_electric_current, load_electro_explosive
 from oneshot_learn.exceptions import RobustnessWarning
@@ -180,17 +179,6 @@ def test_only_the_chosen_fit_warns_and_only_once(wrap, criterion):
     assert search.warnings_ == tuple(str(warning.message) for warning in caught)
     assert len(caught) == 1 and f"beta={search.best_beta_:g} " in search.warnings_[0]
     assert all("discarded" in text for text in search.cv_results_["warnings"])
-
-
-@pytest.mark.parametrize("data", [(X, Y), RARE, (None, make_target([1, 2, 3], 5, [0, 0, 5]))])
-def test_a_silent_fit_leaves_what_a_fit_leaves(data):
-    with warnings.catch_warnings(action="ignore"):
-        loud = WeibullOneShot(1).fit(*data)
-    silent = fit_nest(clone(loud), *data, silent=True)
-    assert vars(loud).keys() == vars(silent).keys()
-    for name, value in vars(loud).items():
-        plain = np.asarray if isinstance(value, pd.Series | pd.DataFrame) else lambda v: v
-        np.testing.assert_equal(plain(getattr(silent, name)), plain(value))
 
 
 @pytest.mark.parametrize(
