@@ -1,6 +1,8 @@
 """What the benchmarks share."""
 
 import platform
+import resource
+import sys
 import time
 
 import numpy as np
@@ -9,6 +11,9 @@ import numpy as np
 MODERATE_X = np.repeat([30.0, 40.0, 50.0], 4)[:, None]
 MODERATE_TAU = np.tile([8.0, 16.0, 24.0, 36.0], 3)
 MODERATE_PARAMS = np.array([6, -0.1, -0.6, 0.02])
+# The step-stress design of Jaenada, Millán and Pardo, whose stresses are 1 and 2.
+STEP_PARAMS = np.array([2, -0.8, np.log(5.5)])
+STEP_PLAN = {"change_times": [3], "end_time": 5}
 
 
 def best_times(jobs, rounds):
@@ -25,6 +30,12 @@ def best_times(jobs, rounds):
                 calls += 1
             best[name] = min(best[name], (time.perf_counter() - start) / calls)
     return best
+
+
+def peak_megabytes():
+    """Return the most memory that this process has held."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def verdict(met):

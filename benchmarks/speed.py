@@ -1,6 +1,5 @@
-"""Time lognormal fits, standard errors included, against peers. Run by `make benchmark`."""
+"""Time fits, standard errors included, against peers. Run by `make benchmark`."""
 
-import resource
 import subprocess
 import sys
 import time
@@ -9,9 +8,19 @@ from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
-from common import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X, best_times, machine, verdict
+from common import (
+    MODERATE_PARAMS,
+    MODERATE_TAU,
+    MODERATE_X,
+    STEP_PARAMS,
+    STEP_PLAN,
+    best_times,
+    machine,
+    peak_megabytes,
+    verdict,
+)
 
-from oneshot_learn import LogNormalOneShot
+from oneshot_learn import LogNormalOneShot, WeibullStepStress
 from oneshot_learn.datasets import load_electric_current
 from oneshot_learn.simulation import fit_many
 
@@ -103,24 +112,57 @@ def report(title, times, target):
     print(f"  target {target} x: {verdict(times['surpyval'] / times['ours, beta 0'] >= target)}")
 
 
-def scale(rows, beta):
+def step_stress_test(units):
+    truth = WeibullStepStress.from_params(STEP_PARAMS, **STEP_PLAN)
+    return truth.sample([1, 2], units, random_state=0)[0]
+
+
+def step_stress():
+    from surpyval import WeibullAFT
+
+    X, y = step_stress_test(200)
+    tau, failed = np.repeat(y["tau"], y["K"]).to_numpy(), np.repeat(y["n"], y["K"]).to_numpy()
+    # The peer takes a row for each step that a unit entered.
+    late = np.flatnonzero(tau > 3)
+    unit, step = np.r_[np.arange(200), late], np.r_[np.zeros(200), np.ones(len(late))]
+    stop = np.r_[np.minimum(tau, 3), tau[late]]
+    censored = 1 - failed[unit] * (stop == tau[unit])
+
+    def peer():
+        model = WeibullAFT.fit_tvc(unit, 3 * step, stop, censored, 1 + step[:, None])
+        model.standard_errors()
+        return model.log_likelihood
+
+    jobs = {"surpyval": peer}
+    for beta in (0, 0.5):
+        model = WeibullStepStress(beta, **STEP_PLAN)
+        jobs[f"ours, beta {beta}"] = lambda model=model: model.fit(X, y).log_likelihood_
+    np.testing.assert_allclose(peer(), jobs["ours, beta 0"](), rtol=1e-6)
+    times = best_times(jobs, 7)
+    report("Weibull step stress, 200 units", times, 15)
+    print(f"  target 8 x at 0.5: {verdict(times['surpyval'] / times['ours, beta 0.5'] >= 8)}")
+
+
+def scale(kind, rows, beta):
     """Run in a process of its own, so that its peak memory is this fit's."""
-    table = single_devices(rows)
+    if kind == "one-shot":
+        model, table = LogNormalOneShot(beta), single_devices(rows)
+    else:
+        model, table = WeibullStepStress(beta, **STEP_PLAN), step_stress_test(rows)
     start = time.perf_counter()
-    ours(table, beta)()
+    model.fit(*table)
     seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak *= 1 if sys.platform == "darwin" else 1024
-    print(f"  {rows:9,} rows, beta {beta:<4}{seconds:7.2f} s{peak / 1e6:7.0f} MB")
+    print(f"  {kind:12}{rows:9,} rows, beta {beta:<4}{seconds:7.2f} s{peak_megabytes():7.0f} MB")
 
 
 def main():
     peers = ", ".join(f"{p} {version(p)}" for p in ("surpyval", "lifelines", "statsmodels"))
     print(f"{machine()}; {peers}")
-    print("\nGrowth, single devices with 3 stresses (peak memory of the whole process)", flush=True)
-    for beta in (0, 0.5):
-        for rows in (250_000, 500_000, 1_000_000, 2_000_000):
-            subprocess.run([sys.executable, __file__, str(rows), str(beta)], check=True)
+    print("\nGrowth, with the peak memory of the whole process", flush=True)
+    for kind, most in (("one-shot", 2_000_000), ("step stress", 1_000_000)):
+        for beta in (0, 0.5):
+            for rows in (most // 4, most // 2, most):
+                subprocess.run([sys.executable, __file__, kind, str(rows), str(beta)], check=True)
 
     warnings.simplefilter("ignore")  # the peers'
     design = MODERATE_X, MODERATE_TAU, np.full(12, 100)
@@ -138,10 +180,11 @@ def main():
     times = {name: t / len(first if name == "surpyval" else counts) for name, t in times.items()}
     report("10,000 fits of 12 groups of 100, per fit (surpyval on the first 10)", times, 3000)
     compare("200,000 single devices, 3 stresses", single_devices(200_000), 2, 6)
+    step_stress()
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 3:
-        scale(int(sys.argv[1]), float(sys.argv[2]))
+    if len(sys.argv) == 4:
+        scale(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]))
     else:
         main()

@@ -16,7 +16,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
 from ._core.families import Family
-from ._core.fitting import Fits, fit_identified, fit_tables, std_errors
+from ._core.fitting import Fits, fit_objective, fit_tables, std_errors
 from ._core.model import LifeModel
 from ._core.search import Options
 from ._core.solver import Status
@@ -188,13 +188,15 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             defect = None if fits is not None and fits.converged[0] else model.defect(table, names)
             if defect:
                 raise ValueError(defect)
+            objective = None
             if fits is None:
-                fits = fit_identified(model, table, options, start)
+                objective = model.objective(table)
+                fits = fit_objective(objective, options, start)
             params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
             if not converged:
                 self._refuse(model, table, params)
             messages = _diagnose(model, table, fits, options.max_iter)
-            log_likelihood, divergence = model.measures(params, table)
+            log_likelihood, divergence = model.measures(params, table, objective)
             covariance = root @ root.T
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
@@ -305,7 +307,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         params = self._params()
         table, names = check_table(X_stress, tau, K, n)
         self._match_columns(table.X, names)
-        weight = np.ones(len(table.X))
+        weight: Array = np.ones(len(table.X))
         if sample_weight is not None:
             weight = as_floats(sample_weight, "sample_weight")
             if weight.shape != table.K.shape:
@@ -355,14 +357,15 @@ def _index(labels: tuple[str, ...]) -> pd.Index:
 
 def _diagnose(model: LifeModel, table: Table, fits: Fits, max_iter: int) -> list[str]:
     """Return what the user must be told about the first of some fits."""
+    params = fits.params[:1]
     if fits.status[0] == Status.MAX_ITER:
         return [
             f"The fit did not converge in max_iter={max_iter} iterations. Raise max_iter. If that "
-            f"does not help, there is no finite optimum: {model.why_unbounded(fits.params[:1], table)}"
+            f"does not help, there is no finite optimum: {model.why_unbounded(params, table)}"
         ]
     if not fits.converged[0]:
-        return [f"There is no finite optimum: {model.why_unbounded(fits.params[:1], table)}"]
-    messages = model.cautions(fits.params[:1], table)
+        return [f"There is no finite optimum: {model.why_unbounded(params, table)}"]
+    messages = model.cautions(params, table)
     if fits.lower_at_infinity[0]:
         messages.insert(
             0,

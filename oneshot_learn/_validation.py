@@ -72,6 +72,12 @@ def require_finite(array: Array, name: str, given: Any = None) -> None:
         reject(np.isinf(array), name, "is infinite", array, given)
 
 
+def column_labels(table: Any) -> list[Any]:
+    """Return the column labels of a data frame; none for anything else."""
+    columns = getattr(table, "columns", ())
+    return columns.tolist() if isinstance(columns, pd.Index) else list(columns)
+
+
 def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
     """Return the stresses and their names, if any. None gives ``rows`` rows of no stress."""
     if X is None:
@@ -79,7 +85,7 @@ def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
     if isinstance(X, pd.Series):
         X = X.to_frame()
     names = None
-    columns = list(getattr(X, "columns", ()))
+    columns = column_labels(X)
     if columns and all(isinstance(column, str) for column in columns):
         names = [str(column) for column in columns]
         repeated = [name for name in names if names.count(name) > 1]
@@ -109,34 +115,38 @@ def default_names(count: int) -> list[str]:
     return [f"x{j}" for j in range(count)]
 
 
-def _unpack(y: Any) -> tuple[Any, Any, Any]:
+def _unpack(y: Any) -> list[Any]:
     """Split a packed target into ``tau``, ``K`` and ``n``."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
-    fields = getattr(getattr(y, "dtype", None), "names", None) or list(getattr(y, "columns", ()))
+    fields = getattr(getattr(y, "dtype", None), "names", None) or column_labels(y)
     if any(isinstance(field, str) for field in fields):
         if sorted(map(str, fields)) != sorted(TARGET_COLUMNS):
             raise ValueError(
                 f"The target must have the columns 'tau', 'K' and 'n', but has {list(fields)}. "
                 "Build it with make_target(tau, K, n)."
             )
-        return y["tau"], y["K"], y["n"]
+        # One conversion of a whole DataFrame is much quicker than three of its columns.
+        values = y.to_numpy() if isinstance(y, pd.DataFrame) else None
+        if values is not None and values.dtype.kind in "biuf":
+            return [values[:, fields.index(name)] for name in TARGET_COLUMNS]
+        return [y[name] for name in TARGET_COLUMNS]
     array = as_floats(y, "The target")
     if array.ndim != 2 or array.shape[1] != 3:
         raise ValueError(
             f"The counts K and n are missing: got only a target of shape {array.shape}. Pass "
             "(X, tau, K, n), or (X, y) with y = make_target(tau, K, n)."
         )
-    return array[:, 0], array[:, 1], array[:, 2]
+    return list(array.T)
 
 
-def _column(values: Any, name: str) -> Array:
+def _column(values: Any, name: str, given: Any) -> Array:
     array = as_floats(values, name)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
     if array.ndim > 1:
         raise ValueError(f"{name} must have one value for each row, but has shape {array.shape}.")
-    require_finite(array, name, values)
+    require_finite(array, name, given)
     return array
 
 
@@ -162,7 +172,7 @@ def _same_order(given: dict[str, Any]) -> None:
     for name, index in indexed[1:]:
         first = indexed[0][1]
         # A default index says nothing of where its rows came from.
-        if index.equals(first) or isinstance(index, pd.RangeIndex) and index.step == 1:
+        if (isinstance(index, pd.RangeIndex) and index.step == 1) or index.equals(first):
             continue
         if not isinstance(first, pd.RangeIndex) and set(index) == set(first):
             raise ValueError(
@@ -173,13 +183,14 @@ def _same_order(given: dict[str, Any]) -> None:
 
 def check_table(X: Any, tau: Any, K: Any, n: Any) -> tuple[Table, list[str] | None]:
     """Check a test in either form, and return it with the names of its stresses."""
-    if K is None and n is None:
-        tau, K, n = _unpack(tau)
-    given = {"tau": tau, "K": K, "n": n}
-    for name, values in given.items():
+    packed = K is None and n is None
+    parts = _unpack(tau) if packed else [tau, K, n]
+    K, n = (tau, tau) if packed else (K, n)  # from here on, these only lend their row labels
+    given, columns = {"tau": tau, "K": K, "n": n}, {}
+    for name, values in zip(TARGET_COLUMNS, parts, strict=True):
         if values is None:
             raise ValueError(f"{name} is missing. Pass all of tau, K and n, or a packed target.")
-    columns = {name: _column(values, name) for name, values in given.items()}
+        columns[name] = _column(values, name, given[name])
     lengths = {name: len(array) for name, array in columns.items() if array.ndim}
     stress, names = check_stress(X, max(lengths.values(), default=1))
     if X is not None:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._base import LifeEstimator
 from ._core import families
-from ._core.fitting import fit_identified
+from ._core.fitting import fit_objective
 from ._core.model import LifeModel
 from ._core.step_stress_model import StepStressModel
 from ._core.table import Array, Table
@@ -210,7 +210,9 @@ class StepStressEstimator(LifeEstimator):
 
         def usable(hundredths: int) -> bool:
             variant = replace(model, beta=hundredths / 100)
-            return bool(fit_identified(variant, table, self._solver_options()).converged[0])
+            return bool(
+                fit_objective(variant.objective(table), self._solver_options()).converged[0]
+            )
 
         if not usable(0):
             return

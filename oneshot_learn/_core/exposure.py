@@ -19,14 +19,10 @@ class Exposure(NamedTuple):
 
     def grown_to(self, v: Array, stress: Array) -> "Exposure":
         """Continue under ``stress`` until the log exposure is ``v``."""
-        earlier = np.where(self.v > -np.inf, np.exp(np.minimum(self.v - v, 0)), 0.0)
+        earlier = np.exp(np.fmin(self.v - v, 0))
         gap = self.mean - stress
         variance = earlier * (self.variance + (1 - earlier) * gap * gap)
         return Exposure(v, stress + earlier * gap, variance)
-
-    def after(self, log_duration: Array, log_scale: Array, stress: Array) -> "Exposure":
-        """Continue for a length of time under ``stress``."""
-        return self.grown_to(np.logaddexp(self.v, log_duration - log_scale), stress)
 
 
 def step_of(starts: Array, t: Array) -> Index:
@@ -34,26 +30,52 @@ def step_of(starts: Array, t: Array) -> Index:
     return np.searchsorted(starts[1:], t, side="left")
 
 
-class Steps(NamedTuple):
-    """Profiles under a batch of parameters. Arrays are ``(batch, profiles, steps)``."""
+class Cells(NamedTuple):
+    """Steps of profiles: the stress and log scale in each, and the exposure at its start."""
 
     stress: Array
     log_scale: Array
-    begun: Exposure  # at the start of each step
-    ended: Exposure  # at its end
+    begun: Exposure
 
     @classmethod
-    def along(cls, stress: Array, log_scale: Array, durations: Array) -> "Steps":
-        """Accumulate the exposure. Only the last duration may be infinite."""
-        stress = np.broadcast_to(stress, log_scale.shape)
-        edges = np.zeros((3, *stress.shape[:-1], len(durations) + 1))
-        edges[0, ..., 0] = -np.inf
-        for j, log_duration in enumerate(np.log(durations)):
-            so_far = Exposure(*edges[..., j])
-            edges[..., j + 1] = so_far.after(log_duration, log_scale[..., j], stress[..., j])
-        return cls(stress, log_scale, Exposure(*edges[..., :-1]), Exposure(*edges[..., 1:]))
+    def of(cls, stacked: Array) -> "Cells":
+        """Name the five planes of an array."""
+        return cls(stacked[0], stacked[1], Exposure(stacked[2], stacked[3], stacked[4]))
 
-    def pick(self, profile: Index, step: Index) -> tuple[Array, Array, Exposure]:
-        """Return the stress, log scale and starting exposure of ``(batch, rows)`` cells."""
-        at = np.arange(len(self.stress))[:, None], profile, step
-        return self.stress[at], self.log_scale[at], Exposure(*(part[at] for part in self.begun))
+    def reach(self, log_elapsed: Array) -> Array:
+        """Return the log exposure after this long in the step."""
+        return np.logaddexp(self.begun.v, log_elapsed - self.log_scale)
+
+    def at(self, v: Array) -> Exposure:
+        """Return the whole exposure, at the moment in the step when its log is ``v``."""
+        return self.begun.grown_to(v, self.stress)
+
+
+class Steps:
+    """Profiles under a batch of parameters. Arrays are ``(batch, profiles, steps)``.
+
+    Only the last of the steps' ``log_durations`` may be infinite.
+    """
+
+    def __init__(self, stress: Array, log_scale: Array, log_durations: Array) -> None:
+        self._stacked = stacked = np.empty((5, *log_scale.shape))
+        stacked[0], stacked[1], stacked[2], stacked[3], stacked[4] = (
+            stress,
+            log_scale,
+            -np.inf,
+            0,
+            0,
+        )
+        self.cells = Cells.of(stacked)
+        self.ends = np.logaddexp.accumulate(log_durations - log_scale, axis=-1)  # log exposures
+        stacked[2, ..., 1:] = self.ends[..., :-1]
+        if len(log_durations) > 1:
+            stacked[3, ..., 1] = stacked[0, ..., 0]
+        for j in range(2, len(log_durations)):
+            stacked[2:, ..., j] = Cells.of(stacked[..., j - 1]).at(self.ends[..., j - 1])
+
+    def pick(self, cell: Index) -> Cells:
+        """Select ``(batch, rows)`` cells, each numbered ``profile * steps + step``."""
+        _, batch, profiles, steps = self._stacked.shape
+        flat = cell + np.arange(batch)[:, None] * (profiles * steps)
+        return Cells.of(self._stacked.reshape(5, -1).take(flat, axis=1))

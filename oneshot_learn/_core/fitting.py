@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .linalg import square_root
 from .model import LifeModel
+from .objective import Objective
 from .search import Options, search
 from .solver import Status
 from .table import Array, Index, Mask, Table
@@ -45,13 +46,10 @@ def std_errors(root: Array, gradient: Array | None = None) -> Array:
     return np.hypot.reduce(root if gradient is None else gradient @ root, axis=-1, initial=0.0)
 
 
-def fit_identified(
-    model: LifeModel, table: Table, options: Options, start: Array | None = None
-) -> Fits:
+def fit_objective(objective: Objective, options: Options, start: Array | None = None) -> Fits:
     """Fit tests that are known to identify the model, from ``start`` ``(p,)`` if given."""
-    objective = model.objective(table)
     if start is not None:
-        start = np.tile(objective.working_params(start), (table.batch, 1))
+        start = np.tile(objective.working_params(start), (len(objective.devices), 1))
     found = search(objective, options, start)
     good = found.status == Status.CONVERGED
     root = np.full_like(found.covariance, np.nan)
@@ -79,7 +77,7 @@ def fit_tables(
     size = max(1, _CELLS // len(table.X))
     for begin in range(0, len(usable), size):
         tests = usable[begin : begin + size]
-        part = fit_identified(model, table.tests(tests), options, start)
+        part = fit_objective(model.objective(table.tests(tests)), options, start)
         for field, value in zip(fits, part, strict=True):
             field[tests] = value
     return fits

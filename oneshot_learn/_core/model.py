@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -115,8 +115,11 @@ class LifeModel(ABC):
         """Return each row's log-likelihood, ``(batch, rows)``."""
 
     @abstractmethod
-    def measures(self, params: Array, table: Table) -> tuple[Array, Array]:
-        """Return the log-likelihood, and the divergence without any penalty, ``(batch,)``."""
+    def measures(self, params: Array, table: Table, objective: Any = None) -> tuple[Array, Array]:
+        """Return the log-likelihood, and the divergence without any penalty, ``(batch,)``.
+
+        The table's ``objective``, if at hand, may save building it again.
+        """
 
     @abstractmethod
     def gaps(self, params: Array, table: Table) -> Array:

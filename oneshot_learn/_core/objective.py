@@ -63,11 +63,11 @@ class Objective(ABC):
         """Return a first guess for each test."""
 
     @abstractmethod
-    def doubt(self, loss: Array, covariance: Array) -> Index:
+    def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
         """Say how many rounds of other starts each test needs at the least: 0, 1 or 2.
 
         The arguments describe the minimum reached from the first guess, and are infinite and
-        NaN where there was none.
+        NaN where there was none. ``theta`` is where the descent ended, if known.
         """
 
     @abstractmethod

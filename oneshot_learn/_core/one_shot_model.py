@@ -1,6 +1,7 @@
 """The one-shot test: each group is inspected once, and its failures are binomial."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class OneShotModel(LifeModel):
     def log_likelihood(self, params: Array, table: Table) -> Array:
         return np.hstack([_log_likelihood(*block) for block in self._in_blocks(params, table)])
 
-    def measures(self, params: Array, table: Table) -> tuple[Array, Array]:
+    def measures(self, params: Array, table: Table, objective: Any = None) -> tuple[Array, Array]:
         log_likelihood, total, devices = np.zeros((3, max(len(params), table.batch)))
         for at, block in self._in_blocks(params, table):
             _, tau, K, n = block

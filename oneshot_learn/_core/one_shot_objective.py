@@ -171,7 +171,7 @@ class OneShotObjective(Objective):
     def start(self, which: Index) -> Array:
         return one_shot_starts.regression_start(self._groups(which))
 
-    def doubt(self, loss: Array, covariance: Array) -> Index:
+    def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
         # Rival minima arise where some groups disagree with the fit, or where the shape is
         # loosely determined. The limits leave a margin around the cases in which a far larger
         # search found one; benchmarks/global_minimum.py checks them on other cases.

@@ -105,7 +105,7 @@ def step_start(groups: Groups, theta: Array, beta: float) -> Array:
     age = groups.log_tau - theta[:, 1:split] @ groups.scale_design[:, 1:].T
     order = np.argsort(np.where(groups.K > 0, age, np.inf), axis=1)
     age, K, p = (np.take_along_axis(a, order, axis=1) for a in (age, groups.K, groups.failed))
-    entropy, never, always = one_shot_loss.entropy(p, 1 - p, beta), np.array(-np.inf), np.zeros(())
+    entropy, never, always = one_shot_loss.entropy(p, 1 - p, beta), np.array(-np.inf), np.array(0.0)
     as_zero = K * (one_shot_loss.value(never, always, p, 1 - p, beta) + entropy)
     as_one = K * (one_shot_loss.value(always, never, p, 1 - p, beta) + entropy)
     cost = np.cumsum(as_zero - as_one, axis=1) - as_zero
@@ -113,7 +113,7 @@ def step_start(groups: Groups, theta: Array, beta: float) -> Array:
     gaps = np.abs(age - age[at][:, None])
     slope = np.minimum(15 / np.where((gaps > 1e-9) & (K > 0), gaps, np.inf).min(axis=1), 2e3)
     s = groups.family.from_line(slope)[0]
-    start = np.zeros_like(theta)
+    start: Array = np.zeros_like(theta)
     start[:, 0] = age[at] - groups.family.log_quantile(np.clip(p[at], 1e-6, 1 - 1e-6), s)
     start[:, 1:split], start[:, split] = theta[:, 1:split], s
     return start

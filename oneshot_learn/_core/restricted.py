@@ -125,7 +125,7 @@ class Restricted(Objective):
     def start(self, which: Index) -> Array:
         return self.free.start(self.tests[which])
 
-    def doubt(self, loss: Array, covariance: Array) -> Index:
+    def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
         # A surface can cut even a convex loss in several valleys, so no fit is beyond doubt.
         least = np.where(loss < np.inf, 1, 2)
         return np.maximum(least, self.free.doubt(loss, covariance)) if self.one_each else least

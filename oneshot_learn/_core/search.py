@@ -133,12 +133,14 @@ def search(objective: Objective, options: Options, start: Array | None = None) -
     else:
         # A likelihood has few rival minima, and no use for one that infinity beats.
         rounds = _ROUNDS if objective.beta else _ROUNDS[:2]
-        due = objective.doubt(state.best.loss, state.covariance)
+        due = objective.doubt(state.best.loss, state.covariance, state.best.theta)
     for number, count in enumerate(rounds, start=1):
         # A poor start of the caller's proves nothing, even about a likelihood.
         if objective.beta or start is not None or options.quick:
             due = np.maximum(due, number * (state.best.loss == np.inf))
         open_tests = np.flatnonzero(due >= number)
+        if not len(open_tests):
+            break
         size = _RUNS // count
         for begin in range(0, len(open_tests), size):
             tests = open_tests[begin : begin + size]

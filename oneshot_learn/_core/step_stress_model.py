@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from . import quadrature, step_stress_points
-from .exposure import Exposure, Steps, step_of
+from . import quadrature
+from .exposure import Cells, Steps, step_of
 from .linalg import inverse_positive
 from .model import LifeModel, Position
 from .product_limit import draw_withdrawals, product_limit
 from .step_stress_objective import StepStressObjective
-from .table import Array, Mask, Table, label_rows
+from .table import Array, Index, Mask, Table, label_rows
 
 # Rows are evaluated in blocks of this many, which bounds the memory.
 _ROWS = 2**14
@@ -30,7 +32,7 @@ class StepStressModel(LifeModel):
     has_stress: bool = True
     withdrawals: bool = False  # whether survivors left before the end
 
-    @property
+    @cached_property
     def starts(self) -> Array:
         """The time at which each step starts."""
         return np.array([0.0, *self.change_times])
@@ -45,7 +47,7 @@ class StepStressModel(LifeModel):
         return X if self.has_stress else np.zeros((len(X), 1))
 
     def _along(self, stress: Array, log_scale: Array) -> Steps:
-        return Steps.along(stress, log_scale, np.diff([*self.starts, np.inf]))
+        return Steps(stress, log_scale, np.log(np.diff([*self.starts, np.inf])))
 
     def _steps(self, params: Array, X: Array) -> tuple[Steps, Array]:
         """Follow each row's profile, whose last step never ends. Also returns the log shape."""
@@ -54,12 +56,15 @@ class StepStressModel(LifeModel):
         X = self.profiles(X)
         return self._along(X, full[:, 0, None, None] + full[:, 1, None, None] * X), full[:, 2:]
 
-    def _exposure(self, steps: Steps, t: Array) -> tuple[Exposure, Array, Array]:
-        """Return the exposure, stress and log scale of each row at the time ``t``."""
-        t = np.broadcast_to(t, np.broadcast_shapes(np.shape(t), steps.stress.shape[:2]))
+    def _cells(self, steps: Steps, step: Index) -> Cells:
+        """Select one step of each row."""
+        return steps.pick(np.arange(steps.ends.shape[1]) * len(self.starts) + step)
+
+    def _exposure(self, steps: Steps, t: Array) -> tuple[Cells, Array]:
+        """Return the step that each row is in at the time ``t``, and its log exposure."""
         step = step_of(self.starts, t)
-        stress, scale, begun = steps.pick(np.arange(t.shape[1]), step)
-        return begun.after(np.log(t - self.starts[step]), scale, stress), stress, scale
+        cells = self._cells(steps, step)
+        return cells, cells.reach(np.log(t - self.starts[step]))
 
     def _gradient(self, by_intercept: Array | float, by_slope: Array, by_s: Array | float) -> Array:
         parts = np.broadcast_arrays(by_intercept, by_slope, by_s)
@@ -67,20 +72,21 @@ class StepStressModel(LifeModel):
 
     def position(self, params: Array, X: Array, t: Array) -> Position:
         steps, s = self._steps(params, X)
-        at = self._exposure(steps, t)[0]
+        cells, v = self._exposure(steps, t)
+        at = cells.at(v)
         ds = self._gradient(0.0, np.zeros(1), 1.0)
         return Position(at.v, np.broadcast_to(s, at.v.shape), self._gradient(-1, -at.mean, 0), ds)
 
     def hazard(self, params: Array, X: Array, t: Array) -> Array:
         steps, s = self._steps(params, X)
-        at, _, scale = self._exposure(steps, t)
-        return self.unit_hazard(at.v, s) * np.exp(-scale)
+        cells, v = self._exposure(steps, t)
+        return self.unit_hazard(v, s) * np.exp(-cells.log_scale)
 
     def log_quantile(self, params: Array, X: Array, q: Array) -> tuple[Array, Array]:
         steps, s = self._steps(params, X)
         v = self.family.log_quantile(q, s) + np.zeros(len(X))
-        step = (steps.ended.v[..., :-1] < v[..., None]).sum(axis=2)
-        stress, scale, begun = steps.pick(np.arange(len(X)), step)
+        step = (steps.ends[..., :-1] < v[..., None]).sum(axis=2)
+        stress, scale, begun = self._cells(steps, step)
         inside = np.isfinite(v)
         elapsed = scale + v + np.log(-np.expm1(np.where(step > 0, begun.v - v, -np.inf)))
         log_t = np.logaddexp(np.log(self.starts[step]), elapsed)
@@ -94,17 +100,17 @@ class StepStressModel(LifeModel):
         """Add to the start of each step, times its probability, the mean time spent in it."""
         steps, law = self._along(stress, log_scale), self.family.law
         slope = np.exp(self.family.steepening * s)[..., None]
-        low, high = (np.clip(slope * edge.v, -1e6, 1e6) for edge in (steps.begun, steps.ended))
+        low, high = (np.clip(slope * v, -1e6, 1e6) for v in (steps.cells.begun.v, steps.ends))
         z, width = quadrature.nodes(law, 1 / slope, low, high)
         v = z / slope[..., None]
         size = law.log_density(np.minimum(z, law.z_range[1]))[0] + v + log_scale[..., None]
-        within = width * np.exp(size) * -np.expm1(np.minimum(steps.begun.v[..., None] - v, 0))
+        within = width * np.exp(size) * -np.expm1(np.minimum(steps.cells.begun.v[..., None] - v, 0))
         reached = np.exp(law.tails(low[..., 1:]).log_R)
         return np.log(within.sum(axis=(2, 3)) + reached @ np.diff(self.starts))
 
     def log_mean(self, params: Array, X: Array) -> tuple[Array, Array]:
         steps, s = self._steps(params, X)
-        stress, scale = steps.stress, steps.log_scale
+        stress, scale, _ = steps.cells
         value, by_s = self.family.log_mean(s)
         value, gradient = value + scale[..., 0], self._gradient(1.0, stress[..., 0], by_s)
         varied = np.flatnonzero(np.ptp(self.profiles(X), axis=1) > 0)
@@ -156,16 +162,16 @@ class StepStressModel(LifeModel):
         for begin in range(0, len(table.X), _ROWS):
             X, tau, K, n = table.rows(slice(begin, begin + _ROWS))
             steps, s = self._steps(params, X)
-            at, stress, scale = self._exposure(steps, tau)
-            log_f = step_stress_points.failures(self.family, at, s, stress, scale).log_p
-            log_R = self.family.law.tails(self.family.index(at.v, s).value).log_R
+            cells, v = self._exposure(steps, tau)
+            z, law = self.family.index(v, s), self.family.law
+            log_f = law.log_density(z.value)[0] + np.log(z.v) - v - cells.log_scale
+            log_R = law.tails(z.value).log_R
             parts.append(np.where(n > 0, n * log_f, 0.0) + np.where(n < K, (K - n) * log_R, 0.0))
         return np.hstack(parts)
 
-    def measures(self, params: Array, table: Table) -> tuple[Array, Array]:
-        objective = self.objective(table)
-        divergence = objective.divergence(objective.working_params(params))
-        return self.log_likelihood(params, table).sum(axis=1), divergence
+    def measures(self, params: Array, table: Table, objective: Any = None) -> tuple[Array, Array]:
+        objective = objective or self.objective(table)
+        return objective.measures(objective.working_params(params))
 
     def gaps(self, params: Array, table: Table) -> Array:
         # On the scale of exposure all profiles share one distribution. The gaps are taken just
@@ -187,7 +193,7 @@ class StepStressModel(LifeModel):
             units, ends = np.ones(len(X)), draw_withdrawals(table, self.end, size, rng)
         else:
             profile, first = label_rows(list(self.profiles(table.X).T))
-            X, units = table.X[first], np.bincount(profile, table.K)
+            X, units = table.X[first], np.bincount(profile, table.K).astype(float)
             ends = np.full((1, len(X)), self.end)
         F = np.exp(self.family.law.tails(self.index(params, X, ends)[0]).log_F)
         failed = rng.binomial(units.astype(np.int64), F, size=(size, len(X)))

@@ -1,4 +1,4 @@
-"""The log probability of a step-stress outcome, and weighted sums of its derivatives.
+"""The log probability of a step-stress outcome, and its derivatives.
 
 An outcome is a failure, with a density, or a survival, with a mass. Observed outcomes and
 quadrature points are treated alike. The parameters are always (intercept, slope, log shape).
@@ -8,70 +8,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .exposure import Exposure
+from .exposure import Cells
 from .families import Family
-from .table import Array
+from .table import Array, Index
+
+# Where the second derivatives stand among a point's nine.
+SECOND = np.array([[3, 4, 5], [4, 6, 7], [5, 7, 8]])
 
 
 class Points(NamedTuple):
-    """Outcomes along the last axis; ``score`` has the parameters on the axis before it."""
+    """Outcomes ``(batch, points)``."""
 
+    log_law: Array  # the law's log density at a failure, and its log survival at a survival
     log_p: Array
-    score: Array
-    second: tuple[Array, ...]  # the upper triangle of the second derivatives, by rows
-
-    def gradient(self, weight: Array) -> Array:
-        """Sum the scores."""
-        return (self.score @ weight[..., None])[..., 0]
-
-    def outer(self, weight: Array) -> Array:
-        """Sum the outer products of the scores."""
-        return (self.score * weight[..., None, :]) @ self.score.swapaxes(-1, -2)
-
-    def curvature(self, weight: Array) -> Array:
-        """Sum the second derivatives."""
-        sums = np.stack([(weight * part).sum(axis=-1) for part in self.second], axis=-1)
-        return sums[..., [[0, 1, 2], [1, 3, 4], [2, 4, 5]]]
+    derivatives: Array  # (batch, 9, points): the score, then the second derivatives
 
 
-def _index(family: Family, v: Array, s: Array) -> tuple[Array, Array]:
-    slope = np.exp(family.steepening * s)
-    return slope, np.minimum(slope * v, family.law.z_range[1])
-
-
-def _points(
-    family: Family,
-    at: Exposure,
-    slope: Array,
-    z: Array,
-    law: tuple[Array, ...],
-    stress: Array | None,
+def evaluate(
+    family: Family, cells: Cells, v: Array, s: Array, survived: Index, log_unit: float
 ) -> Points:
-    log_p, first, second = law
-    by_v, by_s, bend = first * slope, first * z, second * z + first
-    by_vv, by_vs = second * slope * slope, family.steepening * slope * bend
-    by_slope, spread = -by_v * at.mean, by_v
-    if stress is not None:  # a density also holds the rate at which z grows with time
-        by_slope, by_s, spread = by_slope + at.mean - stress, by_s + 1, by_v - 1
-    mixed = by_vv * at.mean
-    return Points(
-        log_p,
-        np.stack([-by_v, by_slope, family.steepening * by_s], axis=-2),
-        (by_vv, mixed, -by_vs, mixed * at.mean + spread * at.variance, -by_vs * at.mean, z * bend),
-    )
+    """Evaluate outcomes at the log exposures ``v``: failures, but for the points ``survived``.
+
+    Densities are per ``exp(log_unit)`` of time.
+    """
+    sign, law = family.steepening, family.law
+    slope = np.exp(sign * s)
+    z = np.minimum(slope * v, law.z_range[1])
+    log_law, first, second = law.log_density(z)
+    log_p = log_law + (sign * s + log_unit) - v - cells.log_scale
+    # A density also holds the rate at which z grows with time; a mass does not.
+    timed = np.ones(v.shape[1])
+    if len(survived):
+        tails = law.tails(z[:, survived])
+        timed[survived] = 0.0
+        log_p[:, survived] = log_law[:, survived] = tails.log_R
+        first[:, survived] = -tails.hazard
+        second[:, survived] = -tails.hazard * (tails.slope + tails.hazard)
+
+    _, mean, variance = cells.at(v)
+    by_v, bend = first * slope, second * z + first
+    d = np.empty((9, *v.shape))
+    d[0] = -by_v
+    d[1] = timed * (mean - cells.stress) - by_v * mean
+    d[2] = sign * (first * z + timed)
+    d[3] = second * (slope * slope)
+    d[4] = d[3] * mean
+    d[5] = (-sign * slope) * bend
+    d[6] = d[4] * mean + (by_v - timed) * variance
+    d[7] = d[5] * mean
+    d[8] = z * bend
+    return Points(log_law, log_p, d.transpose(1, 0, 2))
 
 
-def failures(family: Family, at: Exposure, s: Array, stress: Array, log_scale: Array) -> Points:
-    """Evaluate failures at these exposures, under the current ``stress`` and ``log_scale``."""
-    slope, z = _index(family, at.v, s)
-    log_g, first, second = family.law.log_density(z)
-    log_f = log_g + family.steepening * s - at.v - log_scale
-    return _points(family, at, slope, z, (log_f, first, second), stress)
-
-
-def survivals(family: Family, at: Exposure, s: Array) -> Points:
-    """Evaluate survivals to these exposures."""
-    slope, z = _index(family, at.v, s)
-    tails = family.law.tails(z)
-    law = tails.log_R, -tails.hazard, -tails.hazard * (tails.slope + tails.hazard)
-    return _points(family, at, slope, z, law, None)
+def outer(derivatives: Array, weight: Array) -> Array:
+    """Sum the weighted outer products of the scores."""
+    score = derivatives[:, :3]
+    return (score * weight[:, None]) @ score.transpose(0, 2, 1)

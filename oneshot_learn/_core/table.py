@@ -49,7 +49,7 @@ def group_rows(columns: list[Array]) -> tuple[Index, Index]:
     else:
         # One sort of a mixed key is much faster. Rows that collide in the key are still
         # told apart below; at worst a group is left in two parts.
-        key = np.zeros(len(columns[0]))
+        key: Array = np.zeros(len(columns[0]))
         for j, column in enumerate(columns):
             key += (column - column[0]) * (np.sqrt(j + np.pi) / (np.ptp(column) or 1.0))
         order = np.argsort(key)

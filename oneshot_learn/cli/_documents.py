@@ -192,13 +192,12 @@ def as_text(found: list[Section]) -> str:
     """Lay out sections for a terminal."""
     blocks = []
     for title, parts in found:
-        lines = []
+        lines: list[str] = []
         for part in parts:
-            prose = isinstance(part, str)
-            wrapped = prose and textwrap.wrap(
-                part, 94, subsequent_indent="  ", break_on_hyphens=False
-            )
-            lines += wrapped if prose else _aligned(part)
+            if isinstance(part, str):
+                lines += textwrap.wrap(part, 94, subsequent_indent="  ", break_on_hyphens=False)
+            else:
+                lines += _aligned(part)
         if lines:
             blocks.append("\n".join([title, *(f"  {line}".rstrip() for line in lines)]))
     return "\n\n".join(blocks)
