@@ -354,6 +354,14 @@ def test_influence_keeps_the_rows_places_after_a_screen(screened):
     assert draw(InfluenceDisplay, screened).ax_.lines[1].get_xdata().tolist() == [0, 1, 3, 4, 5]
 
 
+def test_influence_over_time_is_a_curve_for_each_parameter():
+    table = pd.DataFrame({"a": [4.0, 1], "b": [2.0, 3]}, index=pd.Index([9, 5], name="time"))
+    display = InfluenceDisplay(influence=table, time_label="Hours").plot(Figure().subplots())
+    curves = [ax.lines[1].get_xydata() for ax in display.axes_]
+    assert_allclose(curves, [[[5, 1], [9, 4]], [[5, 3], [9, 2]]])
+    assert display.axes_[-1].get_xlabel() == "Hours"
+
+
 def test_ellipse_is_a_contour_of_the_wald_statistic(piped):
     display = draw(ConfidenceEllipseDisplay, piped, confidence=[0.5, 0.9])
     labels = [display.ax_.get_xlabel(), display.ax_.get_ylabel()]

@@ -39,6 +39,8 @@ def _times(
     end = min(max(end, 1.05 * (mission or 0)), 1e150)
     log = t is None and end > 25 * median.min()
     start = max(min(early.min(), (mission or np.inf) / 2), 1e-150) if log else 0.0
+    if t is None and mission is None and early.min() > 0.8 * end:  # lives are nearly all alike
+        start = 2 * early.min() - end
     times = np.geomspace(start, end, count) if log else np.linspace(start, end, count)
     # The hazard jumps, and the reliability bends, where the stress changes.
     changes = model.change_times[(model.change_times > start) & (model.change_times < end)]

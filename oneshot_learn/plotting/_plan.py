@@ -128,17 +128,17 @@ class PlanDisplay(Display):
         place, names = pd.factorize(groups["condition"])
         y = np.arange(len(groups)) + 0.5 * place
         named = len(groups) <= _MOST_NAMED
-        colors = [COLORS[i % (len(COLORS) - 1)] for i in place]
-        bars = ax.barh(y, groups["tau"], height=0.7, color=colors)
+        colors = [COLORS[i if len(names) < len(COLORS) else 0] for i in place]
+        bars = ax.barh(y, groups["tau"], height=0.7, color=colors, snap=False)
         if named:
             words = [
                 f"{g.K} device{'s' * (g.K != 1)} at {g.tau:.5g}\n{g.expected_failures:.1f} to fail"
                 for g in groups.itertuples()
             ]
             if len(groups) > 8:
-                words = [text.replace("\n", ", ") for text in words]
+                words = [text.replace("\n", " (") + ")" for text in words]
             ax.bar_label(bars, words, padding=4, fontsize="small")
-        shown = np.arange(0, len(names), -(-len(names) // _MOST_NAMED))
+        shown = np.arange(0, len(names), 1 if named else -(-len(names) // 12))
         middles = np.bincount(place, y) / np.bincount(place)
         labels = [name.replace(", ", "\n") if len(names) <= 6 else name for name in names[shown]]
         ax.set_yticks(middles[shown], labels, fontsize="small", **LITERAL)

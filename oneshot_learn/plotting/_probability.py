@@ -33,9 +33,9 @@ def _fraction(paper: Array, height: Any) -> Array:
 
 def _fractions(points: pd.DataFrame) -> Array:
     """Return the fractions along a fitted line, which reach past every point on the paper."""
-    observed = points["observed"]
+    observed, fitted = points["observed"], points["fitted"]
     inside = observed[(observed > 0) & (observed < 1)]
-    odds = special.logit(np.r_[inside, points["fitted"].clip(0.01, 0.99)])
+    odds = special.logit(np.r_[inside, fitted.clip(np.clip(fitted.max(), 1e-9, 0.01), 0.99)])
     return special.expit(np.linspace(odds.min() - 0.8, odds.max() + 0.8, 200))
 
 
@@ -202,7 +202,7 @@ class ProbabilityDisplay(Display):
         if self.points["flagged"].any():
             entries.append((_canvas.key(**_RING), "Flagged"))
         ends = np.log(np.clip([min(reach), max(reach)], 1e-100, 1e100))
-        ax.set_xlim(np.exp(ends + max(0.12 * np.ptp(ends), 0.3) * np.array([-1, 1])))
+        ax.set_xlim(np.exp(ends + (0.2 * np.ptp(ends) or 0.5) * np.array([-1, 1])))
         _canvas.plain_log_ticks(ax.xaxis)
         _canvas.label(ax, self.time_label, f"Fraction failed ({self.family} scale)")
         _canvas.legend(ax, entries, kind)
