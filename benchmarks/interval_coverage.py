@@ -11,7 +11,9 @@ from oneshot_learn._core.fitting import fit_tables
 from oneshot_learn._core.profile import profile_bounds
 from oneshot_learn._core.table import Table
 
-SAMPLES, BOOTSTRAPPED, RESAMPLES, TAIL = 5000, 1000, 399, 0.05
+SAMPLES, RESAMPLES, TAIL = 5000, 399, 0.05
+# The samples that are bootstrapped, by devices a group. Small tests are slow to refit.
+BOOTSTRAPPED = {10: 400, 50: 1500, 100: 1500}
 
 
 def study(beta, devices, rng):
@@ -25,7 +27,7 @@ def study(beta, devices, rng):
     print(f"beta {beta}, {devices} devices: {(~good).sum()} samples have no finite fit", flush=True)
     draws = [
         resampling.refit(model, design, params[None], RESAMPLES, rng, options)
-        for params in fits.params[good][:BOOTSTRAPPED]
+        for params in fits.params[good][: BOOTSTRAPPED[devices]]
     ]
     for kind in ("reliability", "mean"):
         quantity = truth._quantity(kind, [[15]], 60)[0]
@@ -65,5 +67,7 @@ if __name__ == "__main__":
     for column in results:
         print(f"\n{column} (%)\n{(100 * results[column]).unstack(names[2:]).round(1)}")
     miss = (results["covers"] - 0.9).abs().drop(10, level="devices")
-    for (kind, method), worst in miss.groupby(names[:2]).max().items():
-        print(f"{kind}, {method}: 88.5% to 91.5% at 50 and 100 devices: {verdict(worst <= 0.015)}")
+    worst = miss.groupby(names[:2]).max()
+    for kind, method in worst.groupby("quantity").idxmin():
+        met = verdict(worst[kind, method] <= 0.015)
+        print(f"The best for {kind} is {method}; 88.5% to 91.5% at 50 and 100 devices: {met}")

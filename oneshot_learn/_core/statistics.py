@@ -132,6 +132,7 @@ def run_tests(
     The divergence test takes the null parameters ``(p,)``, and the others a restriction. The Rao
     test needs no ``fits``. The caller checks that the test suits the model's beta and penalty.
     """
+    assert fits is not None or test == "rao"
     usable = model.identified(table) if fits is None or test == "rao" else fits.converged
     outcomes = Outcomes(*np.full((2, table.batch), np.nan))
     if not usable.any():
