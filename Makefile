@@ -1,19 +1,32 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint test-oldest test-install notebooks reproduce benchmark
 
-demo: .venv/installed
-	$(BIN)/oneshot-learn fit --dataset electro_explosive --family weibull --shape constant \
-		--use temperature_c=25 --mission-time 10 --confidence 0.9
+demo: .venv/installed-plot,excel
+	$(BIN)/oneshot-learn fit --dataset electro_explosive --stress temperature_c:arrhenius \
+		--shape constant --use temperature_c=25 --mission-time 10
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q
 
-lint: .venv/installed-lint
+lint: .venv/installed-test,lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Needs Python 3.11, the only one for which all the oldest versions were built.
+test-oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m pytest -q
+
+test-install:
+	PYTHON=$(PYTHON) bash .ci/install.sh
+
+notebooks: .venv/installed-test
+	$(BIN)/python notebooks/run.py
+
+reproduce: .venv/installed-plot,excel
+	$(BIN)/python benchmarks/reproduce
 
 # The peers get an environment of their own, so that their pins never touch ours.
 benchmark: .venv-peers/installed
@@ -22,12 +35,14 @@ benchmark: .venv-peers/installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
-	touch $@
-
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+.venv-oldest/installed: pyproject.toml .ci/floors.py
+	$(PYTHON) -m venv --clear .venv-oldest
+	.venv-oldest/bin/python .ci/floors.py > .venv-oldest/floors.txt
+	.venv-oldest/bin/python -m pip install --quiet --editable ".[test]" -c .venv-oldest/floors.txt
 	touch $@
 
 .venv-peers/installed: pyproject.toml benchmarks/peers.txt

@@ -79,8 +79,8 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
     def _refuse(self, model: LifeModel, table: Table, stopped_at: Array) -> None:
         """Raise if a fit failed because of the parameters, and not the data."""
 
-    def _settled(self, table: Table, names: list[str]) -> dict[str, Any]:
-        """Return the parameters that pin down what a fit of ``table`` would infer from it."""
+    def _settled(self, table: Table) -> dict[str, Any]:
+        """Return the parameters that pin down what a fit would infer from the table's times."""
         return {}
 
     def _design_parameters(self, truth: Any) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials
 from ._validation import check_fraction, check_number
-from ._wrappers import as_rows, check_data, innermost, unwrap, warnings_of
+from ._wrappers import as_rows, check_data, innermost, is_stepped, unwrap, warnings_of
 
 
 def _named(estimators: Any) -> dict[Any, Any]:
@@ -107,7 +107,12 @@ def compare_models(
             raise ValueError("at must be one use condition, such as [[25]].")
         t = None if t is None else check_number(t, "t")
         columns += ["median_life"] + ["reliability", "lower", "upper"] * (t is not None)
-    folds = make_folds(cv, X, target, groups, random_state)
+    stepped = {is_stepped(model) for model in models.values()}
+    if len(stepped) > 1:
+        raise ValueError(
+            "One-shot and step-stress models read tau differently, and do not compare."
+        )
+    folds = make_folds(cv, X, target, groups, random_state, stepped.pop())
 
     trials, rows = [], []
     for model in models.values():

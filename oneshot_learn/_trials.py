@@ -17,7 +17,7 @@ from ._core.solver import Status
 from ._core.table import Array, Index, Table
 from ._nested_fit import fit_nest, fit_transformers, require_estimate
 from ._validation import check_stress, check_table, default_names, make_rng
-from ._wrappers import take_rows, unwrap
+from ._wrappers import take_rows, unwrap, with_parameters
 
 # Up to this many rows, the default is to leave one out.
 _FEW_ROWS = 50
@@ -50,18 +50,38 @@ class Fold(NamedTuple):
     devices: float
 
 
-def make_folds(cv: Any, X: Any, y: pd.DataFrame, groups: Any, random_state: Any) -> list[Fold]:
-    """Split a test once, so that every model meets the same folds."""
+def make_folds(
+    cv: Any, X: Any, y: pd.DataFrame, groups: Any, random_state: Any, by_unit: bool
+) -> list[Fold]:
+    """Split a test once, so that every model meets the same folds.
+
+    A step-stress test is split ``by_unit``: its survivors share a row, and a fold that lacked
+    them all would be a different test.
+    """
     tau, K, n = y.to_numpy().T
+    rows, source = np.arange(len(y)), y
+    if by_unit and (K != 1).any():
+        if np.iterable(cv):
+            raise ValueError(
+                "A step-stress test is split by units, so a list of splits needs a table with one "
+                "unit in each row. Pass a splitter, such as KFold(5, shuffle=True)."
+            )
+        rows = rows.repeat(K.astype(np.intp))
+        n = 1.0 * (np.arange(len(rows)) - (K.cumsum() - K)[rows] < n[rows])
+        K = np.ones(len(rows))
+        X, source = take_rows(X, rows), y.iloc[rows].assign(K=K, n=n)
+        groups = None if groups is None else np.asarray(groups)[rows]
     if cv is None and groups is not None:
         raise ValueError("groups needs a splitter that uses it, such as cv=LeaveOneGroupOut().")
-    if cv is None:
+    # Exact times come in order, so their folds must be shuffled.
+    if (cv is None and len(rows) > _FEW_ROWS) or (by_unit and isinstance(cv, Integral)):
         seeded = isinstance(random_state, Integral)
         seed = random_state if seeded else int(make_rng(random_state).integers(2**32))
-        cv = LeaveOneOut() if len(y) <= _FEW_ROWS else KFold(10, shuffle=True, random_state=seed)
+        cv = KFold(10 if cv is None else cv, shuffle=True, random_state=seed)
     folds = []
-    for split in check_cv(cv).split(y if X is None else X, y, groups):
-        train, test = (Part(i, K[i], n[i]) for i in (np.arange(len(y))[side] for side in split))
+    splitter = check_cv(LeaveOneOut() if cv is None else cv)
+    for split in splitter.split(source if X is None else X, source, groups):
+        train, test = (Part(rows[i], K[i], n[i]) for i in (np.arange(len(rows))[j] for j in split))
         folds.append(Fold(train, test, float(test.K @ (tau[test.rows] > 0))))
     if not any(fold.devices for fold in folds):
         raise ValueError("cv gives no fold that holds out any device.")
@@ -104,14 +124,15 @@ def run_trials(
             trial.scores[:] = np.nan
             trial.fold_errors.clear()
             continue
+        settled = estimator_of(trial)._settled(estimator_of(trial)._table())
         for number, (train, test) in parts.items():
-            _score_fold(trial, number, train, test, scorer)
+            _score_fold(trial, with_parameters(trial.model, **settled), number, train, test, scorer)
     return trials
 
 
-def _score_fold(trial: Trial, number: int, train: Any, test: Any, scorer: Any) -> None:
+def _score_fold(trial: Trial, model: Any, number: int, train: Any, test: Any, scorer: Any) -> None:
     try:
-        model = require_estimate(fit_nest(clone(trial.model), train[0], train[1], silent=True))
+        model = require_estimate(fit_nest(model, train[0], train[1], silent=True))
         trial.scores[number] = scorer(model, *test) if scorer else model.score(*test)
     except ValueError as error:
         trial.fold_errors[number] = str(error)

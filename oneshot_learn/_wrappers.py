@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import LifeEstimator
 from ._validation import check_stress, check_table, make_target
+from .step_stress import StepStressEstimator
 
 
 class Unwrapped(NamedTuple):
@@ -65,9 +66,23 @@ def innermost(model: Any) -> tuple[LifeEstimator, str]:
     return estimator, f"{name}__{prefix}"
 
 
+def is_stepped(model: Any) -> bool:
+    """Say whether a nest holds a step-stress estimator; False if it holds no estimator."""
+    try:
+        return isinstance(innermost(model)[0], StepStressEstimator)
+    except TypeError:
+        return False
+
+
+def with_parameters(model: Any, **parameters: Any) -> Any:
+    """Return an unfitted copy of a nest, with other parameters for its estimator."""
+    prefix = innermost(model)[1]
+    return clone(model).set_params(**{prefix + name: value for name, value in parameters.items()})
+
+
 def with_beta(model: Any, beta: float) -> Any:
     """Return an unfitted copy of a nest, with another beta."""
-    return clone(model).set_params(**{f"{innermost(model)[1]}beta": beta})
+    return with_parameters(model, beta=beta)
 
 
 def forget(model: Any) -> None:
@@ -97,6 +112,11 @@ def as_rows(X: Any) -> Any:
     if X.ndim != 2:
         check_stress(np.zeros(X.shape), 1)
     return X
+
+
+def as_profiles(X: Any) -> Any:
+    """Return step-stress profiles as rows; a flat list is one profile."""
+    return as_rows(X if X is None or np.ndim(X) != 1 else [list(X)])
 
 
 def check_data(X: Any, tau: Any, K: Any, n: Any) -> tuple[Any, pd.DataFrame]:
@@ -200,7 +220,17 @@ class WrapperMixin:
         """Simulate a test at the stresses ``X``; see the estimator's ``sample``."""
         estimator: Any
         estimator, transform = unwrap(self)
-        return estimator.sample(transform(X), *args, **kwargs)
+        if X is None or not isinstance(estimator, StepStressEstimator):
+            return estimator.sample(transform(X), *args, **kwargs)
+        # Its tables hold stresses, which must go back to the user's units.
+        given = as_profiles(X)
+        seen = estimator._conditions(transform(given))
+        given = np.broadcast_to(np.asarray(given), seen.shape)
+        names, tables = getattr(self, "feature_names_in_", None), []
+        for stresses, y in estimator.sample(seen, *args, **kwargs):
+            own = given[(np.asarray(stresses)[:, None] == seen).all(axis=2).argmax(axis=1)]
+            tables.append((own if names is None else pd.DataFrame(own, columns=names), y))
+        return tables
 
     def score(
         self,

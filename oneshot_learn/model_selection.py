@@ -18,7 +18,7 @@ from ._criteria import gap_size, pilot_params, warwick_jones
 from ._nested_fit import fit_nest
 from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials
 from ._validation import check_choice, check_number
-from ._wrappers import WrapperMixin, forget, innermost, warnings_of, with_beta
+from ._wrappers import WrapperMixin, forget, innermost, is_stepped, warnings_of, with_beta
 
 __all__ = ["BetaSearch", "InSample", "compare_models"]
 
@@ -77,7 +77,8 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         For Warwick-Jones: judge the log scale and log shape at this use condition (the mean
         over several), in place of the parameters, whose sizes depend on the units of stress.
     cv : int, splitter or iterable of splits, optional
-        For ``"cv"``. By default one row is left out; above 50 rows, ten shuffled folds.
+        For ``"cv"``. By default one row is left out; above 50 rows, ten shuffled folds. A
+        step-stress test is split by units, and a number of folds shuffles them.
     scoring : callable, optional
         For ``"cv"``: ``scorer(model, X, y)``. By default the log-likelihood per device.
     random_state : int, Generator, RandomState or None, default=0
@@ -198,7 +199,8 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         groups = params.get("groups")
         betas = self._grid(groups)
         held_out = self.criterion == "cv"
-        folds = make_folds(self.cv, X, y, groups, self.random_state) if held_out else []
+        by_unit = is_stepped(self.estimator)
+        folds = make_folds(self.cv, X, y, groups, self.random_state, by_unit) if held_out else []
         models = [with_beta(self.estimator, beta) for beta in betas]
         trials = run_trials(models, X, y, folds, self.scoring)
         notes = []

@@ -2,6 +2,7 @@
 
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -12,7 +13,7 @@ from sklearn.utils.metadata_routing import get_routing_for_object, process_routi
 from sklearn.utils.validation import check_is_fitted
 
 from ._nested_fit import fit_nest, fit_transformers
-from ._wrappers import WrapperMixin, as_rows
+from ._wrappers import WrapperMixin, as_rows, is_stepped
 
 __all__ = ["ReliabilityPipeline", "make_pipeline"]
 
@@ -55,6 +56,10 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
 
     # The names of the columns that the transformers were fitted on.
     _columns: list[str] | None = None
+
+    @property
+    def _width(self) -> int:
+        return getattr(self._transformers()[0], "n_features_in_", 1)
 
     def fit(
         self,
@@ -119,6 +124,13 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
     def _adopt(self, X: Any, output: Any) -> Any:
         """Note the columns that the transformers were just fitted on, and label their output."""
         self._columns = _column_names(X)
+        if is_stepped(self) and X.shape[1] > 1:
+            constant = self._prepare(np.asarray(X)[:1, :1]).to_numpy()
+            if not np.allclose(constant, constant[0, 0], rtol=1e-9, atol=0):
+                raise ValueError(
+                    "Every step holds the same stress, so the transformers must turn each column "
+                    "into one column by the same rule, as Arrhenius and InversePower do."
+                )
         return self._labelled(output, X)
 
     def _labelled(self, output: Any, X: Any) -> Any:
@@ -159,6 +171,9 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
         if not self._transformers():
             return X
         X = as_rows(X)
+        if X is not None and X.shape[1] == 1 < self._width and is_stepped(self):
+            steps = np.asarray(X).repeat(self._width, axis=1)  # a constant stress
+            X = pd.DataFrame(steps, index=X.index) if isinstance(X, pd.DataFrame) else steps
         output = self._as_fitted(X)
         for step in self._transformers():
             output = step.transform(output)

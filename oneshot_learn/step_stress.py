@@ -140,6 +140,13 @@ class StepStressEstimator(LifeEstimator):
         failed = table.tau[table.n > 0].max(initial=0.0)
         return float(survived) if survived > 0 and failed <= survived * (1 + _ROUNDING) else np.inf
 
+    def _unit(self, table: Table | None, end: float) -> float:
+        if not (isinstance(self.time_unit, str) and self.time_unit == "auto"):
+            return check_number(self.time_unit, "time_unit, unless 'auto',", positive=True)
+        if end < np.inf:
+            return end
+        return 1.0 if table is None else float(table.tau[table.n > 0].max(initial=0.0)) or 1.0
+
     def _settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
         beta, changes, end = check_number(self.beta, "beta"), self._changes(), self._end(table)
         if len(names) != len(changes) + 1 and (names or changes):
@@ -148,7 +155,7 @@ class StepStressEstimator(LifeEstimator):
                 f"{len(changes) + 1} step(s), but X_stress has {len(names)} column(s). It needs "
                 "one for each step, holding the stress in that step."
             )
-        last, withdrawals = 1.0, False
+        withdrawals = False
         if table is not None:
             _, tau, K, n = table
             past = (K > 0) & (tau > end * (1 + _ROUNDING))
@@ -162,24 +169,19 @@ class StepStressEstimator(LifeEstimator):
                     "withdrawal. See tau"
                 )
                 reject(early, "Some units", cause, tau)
-            last, withdrawals = float(tau[n > 0].max(initial=0.0)) or 1.0, bool(early.any())
-        if isinstance(self.time_unit, str) and self.time_unit == "auto":
-            unit = end if end < np.inf else last
-        else:
-            unit = check_number(self.time_unit, "time_unit, unless 'auto',", positive=True)
+            withdrawals = bool(early.any())
         return {
             "beta": beta,
             "change_times": changes,
             "end": end,
-            "time_unit": unit,
+            "time_unit": self._unit(table, end),
             "has_stress": bool(names),
             "withdrawals": withdrawals,
         }
 
-    def _settled(self, table: Table, names: list[str]) -> dict[str, Any]:
-        at_zero = type(self)(**{**self.get_params(), "beta": 0})
-        settings = at_zero._settings(names, table)
-        return {"end_time": settings["end"], "time_unit": settings["time_unit"]}
+    def _settled(self, table: Table) -> dict[str, Any]:
+        end = self._end(table)
+        return {"end_time": end, "time_unit": self._unit(table, end)}
 
     def _design_parameters(self, truth: Any) -> dict[str, Any]:
         plan = truth._model()

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import oneshot_learn as osl
+from oneshot_learn.model_selection import BetaSearch
 from oneshot_learn.outliers import OutlierScreen
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.preprocessing import Arrhenius
@@ -100,6 +101,28 @@ def test_wrappers_meet_the_same_samples_as_bare_estimators():
         assert set(rows.loc[other].index.unique("quantity")) == {"fit", "R", "mean", "true"}
 
 
+def test_nested_wrappers_report_their_choices():
+    bare = osl.LogNormalOneShot()
+    models = [
+        make_pipeline(OutlierScreen(BetaSearch(bare, [0.25]))),
+        BetaSearch(OutlierScreen(bare), [0.25]),
+    ]
+    spoiled = Contamination(failure_probability=0.1, groups=[5])
+    table = monte_carlo(
+        TRUTH, DESIGN, models, contamination=spoiled, n_replications=2, random_state=0
+    )
+    rows = table.query("quantity in ['outliers', 'beta']")
+    assert list(rows["value"]) == [1, 0.25, 0.25, 1] and (rows["n_used"] == 2).all()
+
+
+def test_an_infinite_truth_has_no_relative_error():
+    truth = osl.LogLogisticOneShot.from_params([3, -0.05])  # A shape under 1 has no mean.
+    options = {"predictions": {"mean": ("mean", None)}, "n_replications": 20, "random_state": 0}
+    table = monte_carlo(truth, (None, [5, 20, 80], 30), truth, **options)
+    measures = set(table.query("quantity == 'mean'")["measure"])
+    assert measures == {"bias", "rmse", "coverage", "width"}
+
+
 def test_step_stress_with_early_outliers():
     truth = osl.WeibullStepStress.from_params([2, -0.8, np.log(5.5)], change_times=[3], end_time=5)
     models = {beta: osl.WeibullStepStress(beta) for beta in (0, 1)}
@@ -111,6 +134,8 @@ def test_step_stress_with_early_outliers():
         rows = indexed(monte_carlo(truth, ([1, 2], 200), models, n_replications=60, **options))
         covered = rows.xs(("shape:intercept", "coverage"), level=("quantity", "measure"))["value"]
         assert covered.iloc[0] < 0.2 and covered.iloc[1] > 0.8
+    with pytest.raises(ValueError, match="rounds to no unit"):
+        monte_carlo(truth, ([1, 2], 9), models, **options)
 
 
 def study(**options):
@@ -153,9 +178,25 @@ def test_on_a_dask_cluster():
         ({"predictions": {"R": ("reliability", [[15]], [1, 2])}}, "one number"),
         ({"hypotheses": {"h": "x0"}, "tests": "likelihood_ratio"}, "needs beta=0"),
         ({"methods": "exact"}, "method"),
+        ({"contamination": Contamination(failure_probability=0.5, groups=[11, -1])}, "twice"),
+        ({"contamination": Contamination(failure_probability=[0.5, 0.6])}, "each of the 12"),
+        ({"estimators": BetaSearch(osl.LogNormalOneShot(), criterion="typo")}, "criterion"),
+        ({"estimators": OutlierScreen(osl.LogNormalOneShot(), alpha=5)}, "alpha"),
     ],
 )
 def test_mistakes_are_refused_before_the_study_runs(options, message):
     arguments = {"design": DESIGN, "estimators": osl.LogNormalOneShot(), "n_replications": 10**9}
     with pytest.raises(ValueError, match=message):
         monte_carlo(TRUTH, **arguments | options)
+
+
+def test_a_search_does_not_carry_the_likelihood_ratio_above_beta_0():
+    search = BetaSearch(osl.LogNormalOneShot(0), [0.5])
+    with pytest.raises(ValueError, match="needs beta=0"):
+        monte_carlo(TRUTH, DESIGN, search, hypotheses={"h": "x0"}, tests="likelihood_ratio")
+
+
+@pytest.mark.parametrize("options", [{"hypotheses": "x0"}, {"predictions": [("mean", [[15]])]}])
+def test_questions_need_names(options):
+    with pytest.raises(TypeError, match="must be a dict"):
+        monte_carlo(TRUTH, DESIGN, TRUTH, **options)

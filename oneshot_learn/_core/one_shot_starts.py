@@ -102,7 +102,7 @@ def step_start(groups: Groups, theta: Array, beta: float) -> Array:
     after it by 1, and that one exactly. This is where a bounded loss is often lowest.
     """
     split = groups.scale_design.shape[1]
-    age = groups.log_tau - theta[:, 1:split] @ groups.scale_design[:, 1:].T
+    age: Array = groups.log_tau - theta[:, 1:split] @ groups.scale_design[:, 1:].T
     order = np.argsort(np.where(groups.K > 0, age, np.inf), axis=1)
     age, K, p = (np.take_along_axis(a, order, axis=1) for a in (age, groups.K, groups.failed))
     entropy, never, always = one_shot_loss.entropy(p, 1 - p, beta), np.array(-np.inf), np.array(0.0)

@@ -35,7 +35,10 @@ class Smooth(Protocol):
     """For each problem, the curvature below which a direction is not determined."""
 
     def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
-        """Return the loss, gradient and Hessian of problem ``which[i]`` at ``theta[i]``."""
+        """Return the loss, gradient and Hessian of problem ``which[i]`` at ``theta[i]``.
+
+        A constrained problem may first move ``theta`` onto its surface, in place.
+        """
         ...
 
 

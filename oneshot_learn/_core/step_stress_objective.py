@@ -145,9 +145,8 @@ class StepStressObjective(Objective):
         for observed, nodes in zip_longest(self._observed(steps, which), expected):
             places = observed or nodes
             if observed and nodes:
-                places = _Places(
-                    *(np.concatenate(pair, axis=-1) for pair in zip(observed, nodes, strict=True))
-                )
+                pairs = zip(observed, nodes, strict=True)
+                places = _Places._make(np.concatenate(pair, axis=-1) for pair in pairs)
             yield (
                 self._points(steps, s, places),
                 places.share,

@@ -1,8 +1,10 @@
 """The ``oneshot-learn`` command."""
 
 import os
+import shlex
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TextIO
 
@@ -10,6 +12,7 @@ from ._analysis import analyse
 from ._arguments import parser
 from ._documents import as_json, as_text, sections
 from ._inputs import read_test
+from ._report import as_html
 
 __all__ = ["main"]
 
@@ -18,7 +21,7 @@ def _write_whole(path: Path, text: str) -> None:
     """Write beside the target and rename, so that no half-written file is ever left."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -29,6 +32,8 @@ def _check_report(path: Path, source: str | None) -> None:
         raise ValueError(f"--report must name a file that ends in .html, got {str(path)!r}.")
     if path.is_dir() or not path.parent.is_dir():
         raise ValueError(f"--report must name a file in a folder that exists, got {str(path)!r}.")
+    if find_spec("matplotlib") is None:
+        raise ImportError("--report needs matplotlib: pip install matplotlib")
     if source and path.exists() and Path(source).exists() and path.samefile(source):
         raise ValueError("--report would overwrite the data file.")
 
@@ -52,14 +57,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     int
         0 on success, and 1 if the data or the options allow no answer.
     """
-    options = parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    options = parser().parse_args(words)
+    options.typed = shlex.join(["oneshot-learn", *words])
     try:
         if options.report:
             _check_report(options.report, options.file)
         analysis = analyse(read_test(options), options)
         if options.report:
-            from ._report import as_html
-
             _write_whole(options.report, as_html(analysis))
         _say(sys.stdout, as_json(analysis) if options.json else as_text(sections(analysis)))
         sys.stdout.flush()

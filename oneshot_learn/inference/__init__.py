@@ -1,7 +1,8 @@
 """Tests, power, influence, goodness of fit and the bootstrap, for every family and beta."""
 
 from ._bootstrap import BootstrapResult, bootstrap
-from ._diagnostics import goodness_of_fit, influence, residuals
+from ._diagnostics import goodness_of_fit, residuals
+from ._influence import influence
 from ._power import power
 from ._regions import acceleration_factor, confidence_ellipse
 from ._results import HypothesisResult, RestrictedFit

@@ -1,4 +1,4 @@
-"""Goodness of fit, residuals and influence."""
+"""Goodness of fit and residuals."""
 
 import warnings
 from collections.abc import Callable
@@ -9,11 +9,10 @@ import pandas as pd
 from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
-from .._core import one_shot_diagnostics, resampling, statistics
+from .._core import one_shot_diagnostics, resampling
 from .._core.fitting import Fits
 from .._core.table import Array, Table
 from .._validation import check_choice, check_whole, make_rng
-from ._hypotheses import read_hypothesis
 from ._results import HypothesisResult
 from ._subject import Subject, fitted, one_shot, row_positions
 
@@ -164,51 +163,3 @@ def residuals(model: Any) -> pd.DataFrame:
             "deviance": one_shot_diagnostics.deviance_residuals(numerics, fits.params, table)[0],
         }
     return pd.DataFrame(columns, index=row_positions(model))
-
-
-def influence(model: Any, *, hypothesis: Any = None, all_rows: bool = False) -> pd.DataFrame:
-    """Tabulate how the estimate moves when a row's devices are replaced by one outcome.
-
-    If a small share ``ε`` of a row's devices is made to fail (or to survive) whatever the model
-    says, the estimate moves by ``ε`` times the influence ``J⁻¹ w g (y - F) D``.
-
-    Parameters
-    ----------
-    model : fitted one-shot estimator or wrapper
-    hypothesis : optional
-        As in ``wald_test``. It adds the column ``wald``: the second-order influence on the Wald
-        statistic per device, were the null true. The first-order one is zero.
-    all_rows : bool, default=False
-        Give the outcome to the same share of every row at once.
-
-    Returns
-    -------
-    DataFrame
-        A column for each parameter. The index is the ``row``, by position in the table,
-        and the ``outcome``, "failure" or "survival"; with ``all_rows``, the outcome alone.
-
-    Examples
-    --------
-    >>> from oneshot_learn import WeibullOneShot
-    >>> model = WeibullOneShot().fit(None, [10, 20, 30, 40], 100, [14, 41, 58, 80])
-    >>> influence(model).loc[0].round(2)
-              scale:intercept  shape:intercept
-    outcome
-    failure             -0.06            -1.80
-    survival             0.01             0.31
-    """
-    subject, fits = fitted(model)
-    numerics, table = one_shot(subject.model, "The influence by row"), subject.table
-    check_choice(all_rows, "all_rows", (True, False))
-    index = pd.Index(["failure", "survival"], name="outcome")
-    with np.errstate(all="ignore"):
-        objective = numerics.objective(table)
-        moves = one_shot_diagnostics.influence(numerics, objective, fits.params, table)
-        if not all_rows:
-            index = pd.MultiIndex.from_product([row_positions(model), index])
-        moves = moves.sum(axis=0) if all_rows else moves.reshape(len(index), -1)
-        frame = pd.DataFrame(moves @ objective.to_user.T, index=index, columns=subject.labels)
-        if hypothesis is not None:
-            null = read_hypothesis(hypothesis, subject, fits.params).restriction
-            frame["wald"] = statistics.wald_influence(objective, fits, null, frame.to_numpy())
-    return frame

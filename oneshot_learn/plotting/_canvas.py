@@ -34,7 +34,7 @@ def load(module: str) -> Any:
         import_module("matplotlib")
     except ImportError as error:
         raise ImportError(
-            "Plots need matplotlib. Install it with: pip install 'oneshot-learn[plot]'"
+            "Plots need matplotlib. Install it with: pip install matplotlib"
         ) from error
     return import_module(f"matplotlib.{module}")
 

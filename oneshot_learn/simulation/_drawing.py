@@ -13,7 +13,7 @@ from .._core.one_shot_model import OneShotModel
 from .._core.step_stress_model import StepStressModel
 from .._core.table import Array, Index, Table
 from .._validation import as_floats, check_number, check_table, reject, require_finite
-from .._wrappers import as_rows, unwrap
+from .._wrappers import as_profiles, as_rows, unwrap
 from ..step_stress import StepStressEstimator
 
 
@@ -79,6 +79,8 @@ def _affected(contamination: Contamination, rows: int) -> Index:
     groups = np.atleast_1d(contamination.groups)
     if groups.dtype.kind not in "iu" or (groups >= rows).any() or (groups < -rows).any():
         raise ValueError(f"groups must be positions among the design's {rows} rows, got {groups}.")
+    if len(np.unique(groups % rows)) < len(groups):
+        raise ValueError(f"groups names a row twice: {groups}.")
     return groups
 
 
@@ -110,7 +112,7 @@ class Source:
             raise ValueError(f"For a {type(estimator).__name__}, design must be {form}.")
         X = design[0]
         if isinstance(estimator, StepStressEstimator):
-            self.X = as_rows(X if X is None or np.ndim(X) != 1 else [list(X)])
+            self.X = as_profiles(X)
             self.design = estimator._design(transform(self.X), design[1])
             self.model = estimator._planned_model()
         else:
@@ -134,6 +136,11 @@ class Source:
         if not isinstance(self.model, OneShotModel):
             if contamination.failure_probability is not None:
                 raise ValueError("A step-stress test is contaminated by params or times.")
+            if contamination.fraction and not np.rint(self.share * self.design.K).any():
+                raise ValueError(
+                    f"fraction={contamination.fraction:g} rounds to no unit of this design, so "
+                    "the samples would be clean."
+                )
         elif self.times is not None:
             raise ValueError("A one-shot test is contaminated by params or failure_probability.")
         elif contamination.params is not None:
@@ -141,6 +148,11 @@ class Source:
                 self.other_F = np.exp(self.model.log_probabilities(self.other, self.design)[0])
         else:
             F = as_floats(contamination.failure_probability, "failure_probability")
+            if F.shape not in ((), (1,), groups.shape):
+                raise ValueError(
+                    f"failure_probability must be one number, or one for each of the "
+                    f"{len(groups)} affected groups; got the shape {F.shape}."
+                )
             reject(~((F >= 0) & (F <= 1)), "failure_probability", "is not from 0 to 1", F)
             self.other_F[groups] = F
 

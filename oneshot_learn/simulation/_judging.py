@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
 from .._base import LifeEstimator
 from .._bounds import check_tail
@@ -19,7 +21,7 @@ from .._core.statistics import run_tests
 from .._core.table import Array
 from .._nested_fit import fit_nest, innermost_input
 from .._validation import check_choice, check_stress, make_target
-from .._wrappers import Unwrapped, innermost, take_rows, unwrap
+from .._wrappers import Unwrapped, innermost, take_rows, unwrap, with_parameters
 from ..inference._hypotheses import read_hypothesis, read_null
 from ..inference._subject import Subject, fitted_or_given, guesses, unpenalised
 from ..inference._tests import check_test
@@ -27,6 +29,8 @@ from ._drawing import Drawn, Source
 from ._tally import Key, Tally
 
 KINDS = ("reliability", "failure_probability", "quantile", "mean")
+# A wrapper that raises on this many samples in a row is taken to be set up wrongly.
+_TRIALS = 50
 
 
 class Prediction(NamedTuple):
@@ -71,17 +75,26 @@ def _as_given(source: Source, drawn: Drawn, test: int) -> tuple[Any, pd.DataFram
     return X.reset_index(drop=True) if isinstance(X, pd.DataFrame) else X, make_target(tau, K, n)
 
 
+def _wrappers(model: Any) -> Iterator[Any]:
+    """Yield the searches and screens of a fitted nest, from the outside in."""
+    while not isinstance(model, LifeEstimator):
+        if isinstance(model, Pipeline):
+            model = model[-1]
+        else:
+            yield model
+            model = model.best_estimator_ if hasattr(model, "best_estimator_") else model.estimator_
+
+
 class Entrant:
     """An estimator or a wrapper in a study. Building one checks all that will be asked of it."""
 
     def __init__(self, name: str, model: Any, source: Source, questions: Questions) -> None:
         self.name, self.source, self.questions = name, source, questions
-        estimator, prefix = innermost(model)
+        estimator = innermost(model)[0]
         truth = unwrap(questions.truth).estimator
         if estimator._model_class is not truth._model_class:
             raise ValueError(f"{name!r} and the true model are for different kinds of test.")
-        inherited = estimator._design_parameters(truth)
-        self.model = clone(model).set_params(**{prefix + k: v for k, v in inherited.items()})
+        self.model = with_parameters(model, **estimator._design_parameters(truth))
         self.estimator = innermost(self.model)[0]
 
         pilot = source.pilot()
@@ -98,6 +111,25 @@ class Entrant:
         self.nulls = list(self._nulls())
         if "profile" in (questions.methods or ()):
             unpenalised(self.subject.model, "method='profile'", "")
+        if self.model is not self.estimator:
+            self._try_wrapper()
+
+    def _fit_wrapper(self, drawn: Drawn, test: int) -> Any:
+        return fit_nest(clone(self.model), *_as_given(self.source, drawn, test), True)
+
+    def _try_wrapper(self) -> None:
+        """Refuse a wrapper's bad setting, which the study would count as so many failed fits."""
+        rng = np.random.default_rng(0)
+        for _ in range(_TRIALS):
+            drawn = self.source.draw(1, rng)
+            try:
+                self._fit_wrapper(drawn, 0)
+            except ValueError as error:
+                reason = error
+            else:
+                return
+        message = f"{self.name!r} could not be fitted to any of {_TRIALS} trial samples: {reason}"
+        raise ValueError(message) from reason
 
     def _true_params(self, truth: LifeEstimator, true_X: Array) -> Array | None:
         """Return this model's parameters that give the true model, if there are any."""
@@ -143,16 +175,18 @@ class Entrant:
             return
         for test in range(drawn.table.batch):
             try:
-                model = fit_nest(clone(self.model), *_as_given(self.source, drawn, test), True)
+                model = self._fit_wrapper(drawn, test)
                 estimator = unwrap(model).estimator
                 fits = estimator._fits()
             except ValueError:
                 continue
             subject = self.subject._replace(model=estimator._model(), table=estimator._table())
+            for key, _ in self.nulls:  # A search may have chosen a beta at which a test is void.
+                check_test(subject.model, key.method)
             self._record(subject, fits, unwrap(model), rng, tally)
-            for attribute, quantity, measure in _CHOICES:
-                if hasattr(model, attribute):
-                    value = np.max(getattr(model, attribute), keepdims=True).astype(float).ravel()
+            for wrapper, (attribute, quantity, measure) in product(_wrappers(model), _CHOICES):
+                if attribute in vars(wrapper):
+                    value = np.array([np.max(getattr(wrapper, attribute))], dtype=float)
                     tally.record(Key(self.name, quantity, "", measure), value)
 
     def _record(
@@ -168,7 +202,7 @@ class Entrant:
             estimate = np.where(fits.converged, estimate, np.nan)
             error = np.where(estimate == truth, 0.0, estimate - truth)
             measures = {("", "bias"): error, ("", "rmse"): error**2}
-            if truth:
+            if 0 < abs(truth) < np.inf:
                 measures["", "relative_error"] = np.abs(error / truth)
             for method, (lower, upper) in intervals.items():
                 unknown = np.where(

@@ -145,6 +145,9 @@ def monte_carlo(
     """
     total = check_whole(n_replications, "n_replications")
     check_choice(search, "search", ("full", "quick"))
+    for name, given in {"predictions": predictions, "hypotheses": hypotheses}.items():
+        if given is not None and not isinstance(given, Mapping):
+            raise TypeError(f"{name} must be a dict that gives each a name, got {given!r}.")
     if progress:
         _require_tqdm()
     questions = Questions(
