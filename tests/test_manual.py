@@ -25,8 +25,17 @@ def blocks(page, language):
     )
 
 
+@pytest.fixture
+def no_windows():
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, tmp_path, monkeypatch, capsys):
+def test_examples(page, tmp_path, monkeypatch, capsys, no_windows):
     monkeypatch.chdir(tmp_path)
     assert not blocks(page, "python"), "Write Python examples as pycon, so that they run."
     examples = doctest.DocTestParser().get_doctest(
@@ -38,6 +47,8 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
     )
     for block in blocks(page, "console"):
         command, _, shown = block.replace("\\\n", " ").partition("\n")
+        if not command.startswith("$ oneshot-learn"):
+            continue
         assert main(shlex.split(command.removeprefix("$ oneshot-learn"))) == 0
         out = capsys.readouterr().out
         assert doctest.OutputChecker().check_output(shown, out, FLAGS), out

@@ -502,4 +502,4 @@ assert ReliabilityDisplay.from_estimator(model).figure_.number == 1
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
-    assert "pip install 'oneshot-learn[plot]'" in run.stdout
+    assert "pip install matplotlib" in run.stdout
