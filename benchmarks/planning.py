@@ -13,7 +13,7 @@ from common import machine, verdict
 import oneshot_learn as osl
 from oneshot_learn.datasets import load_electric_current
 from oneshot_learn.planning import optimal_inspection_times, optimal_plan
-from oneshot_learn.simulation import fit_many
+from oneshot_learn.simulation import monte_carlo
 
 # Found by an independent implementation, with numerical derivatives and many starts.
 BEST_COST = 12.0653463
@@ -56,17 +56,14 @@ def times():
         print(f"{name:24}{figures}  {(time.process_time() - start) / 20:.2f}{target}")
 
 
-def simulated_ratio(guess, plan):
-    """Return simulated over predicted standard error (the worst), and the failed fits."""
-    counts = guess.sample(plan.X, plan.tau, plan.K, SAMPLES, random_state=1)
-    fits = fit_many(guess, plan.X, plan.tau, plan.K, counts)
-    values = fits.params[fits.converged]
-    if plan.criterion != "determinant":
-        X_use, argument = CRITERIA[plan.criterion].values()
-        fitted = map(guess.from_params, values)
-        values = [getattr(fit, f"predict_{plan.criterion}")(X_use, argument) for fit in fitted]
-    ratios = np.std(values, axis=0, ddof=1) / plan.precision["std_error"].to_numpy()
-    return ratios[np.abs(ratios - 1).argmax()], (~fits.converged).sum()
+def simulated(guess, plan, predictions):
+    """Return the standard errors of the predictions, or else of the parameters; and failed fits."""
+    design = plan.X, plan.tau, plan.K
+    options = {"predictions": predictions, "n_replications": SAMPLES, "random_state": 0}
+    table = monte_carlo(guess, design, guess, **options)
+    names = list(predictions or guess.params_.index)
+    rows = table.pivot_table("value", "quantity", "measure").loc[names]
+    return np.sqrt(rows["rmse"] ** 2 - rows["bias"] ** 2).to_numpy(), table["n_failed"].max()
 
 
 def plans():
@@ -82,7 +79,9 @@ def plans():
                         guess, [[30], [40], [50]], max_devices=500, max_duration=36, **target
                     )
                 seconds = time.process_time() - start
-                ratio, failed = simulated_ratio(guess, plan)
+                asked = {criterion: (criterion, *target.values())} if target else None
+                errors, failed = simulated(guess, plan, asked)
+                ratio = max(errors / plan.precision["std_error"], key=lambda r: abs(r - 1))
                 ratios.append(ratio)
                 print(
                     f"{family.__name__:27} beta {beta:<4}{criterion:12}{ratio:.3f}  "
@@ -102,10 +101,12 @@ def far():
             plan = optimal_plan(
                 guess, data.X, X_use=[[25, 35]], t=60, max_devices=devices, max_duration=8
             )
-        _, predicted, simulated = plan.precision.iloc[0]
+        predicted = plan.precision["std_error"].item()
+        (error,), failed = simulated(guess, plan, {"R": ("reliability", [[25, 35]], 60)})
         print(
-            f"{devices} devices: predicted {predicted:.4f}, simulated {simulated:.4f}, warnings "
-            f"{len(plan.warnings)}, within 10%: {verdict(abs(simulated / predicted - 1) <= 0.1)}"
+            f"{devices} devices: predicted {predicted:.4f}, simulated {error:.4f}, failed fits "
+            f"{failed}, warnings {len(plan.warnings)}, "
+            f"within 10%: {verdict(abs(error / predicted - 1) <= 0.1)}"
         )
 
 

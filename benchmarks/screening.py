@@ -4,7 +4,6 @@ With the argument ``rules`` it compares the rules; with none, it measures screen
 """
 
 import sys
-import warnings
 
 import numpy as np
 from common import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X, verdict
@@ -12,19 +11,20 @@ from common import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X, verdict
 from oneshot_learn import LogNormalOneShot
 from oneshot_learn.model_selection import BetaSearch
 from oneshot_learn.outliers import OutlierScreen
-from oneshot_learn.simulation import fit_many
+from oneshot_learn.simulation import Contamination, monte_carlo
 
-X, TAU, K = MODERATE_X, MODERATE_TAU, 100
-CLEAN, SPOILED, SEARCHED = 1000, 500, 50
-TRUE_F = LogNormalOneShot.from_params(MODERATE_PARAMS).predict_failure_probability(X, TAU)
-# The bad rows, each with its probability of failure.
+X, TAU = MODERATE_X, MODERATE_TAU
+# Samples: of a case with a target, of another, without the bad groups, and for the rules.
+JUDGED, OTHER, KNOWN, SEARCHED = 1000, 300, 5000, 50
+FITTED = {f"F{row}": ("failure_probability", X[[row]], TAU[row]) for row in range(len(X))}
+# The bad rows, and their probability of failure.
 CASES = {
-    "clean": {},
-    "(50, 36): 0.83 for 0.96": {11: 0.83},
-    "(50, 36): 0.50 for 0.96": {11: 0.50},
-    "(40, 16): 0.45 for 0.74": {5: 0.45},
-    "(30, 8): 0.40 for 0.18": {0: 0.40},
-    "(50, 24) and (50, 36): 0.70": {10: 0.70, 11: 0.70},
+    "clean": ([], None),
+    "(50, 36): 0.83 for 0.96": ([11], 0.83),
+    "(50, 36): 0.50 for 0.96": ([11], 0.50),
+    "(40, 16): 0.45 for 0.74": ([5], 0.45),
+    "(30, 8): 0.40 for 0.18": ([0], 0.40),
+    "(50, 24) and (50, 36): 0.70": ([10, 11], 0.70),
 }
 RULES = {
     "WJ": {},
@@ -36,58 +36,56 @@ RULES = {
 }
 
 
-def draw(bad, samples):
-    F = [bad.get(row, value) for row, value in enumerate(TRUE_F)]
-    return np.random.default_rng(0).binomial(K, F, (samples, len(F)))
-
-
-def error(params):
-    """Return the root mean square error of the fitted probabilities, averaged over samples."""
-    models = map(LogNormalOneShot.from_params, np.array(params))
-    fitted = np.array([model.predict_failure_probability(X, TAU) for model in models])
-    return np.sqrt(np.mean((fitted - TRUE_F) ** 2, axis=1)).mean()
-
-
-def screening(name, bad):
-    counts, good = draw(bad, SPOILED if bad else CLEAN), ~np.isin(range(len(X)), list(bad))
-    plain, robust, known = (
-        error(fit_many(LogNormalOneShot(beta), X[rows], TAU[rows], K, counts[:, rows]).params)
-        for beta, rows in ((0, slice(None)), (0.6, slice(None)), (0, good))
+def study(models, samples, bad=(), F=None, without=()):
+    """Return each model's RMSE over the twelve fitted probabilities, and the table by measure."""
+    table = monte_carlo(
+        LogNormalOneShot.from_params(MODERATE_PARAMS),
+        (np.delete(X, list(without), axis=0), np.delete(TAU, list(without)), 100),
+        models,
+        contamination=Contamination(failure_probability=F, groups=bad) if bad else None,
+        predictions=FITTED,
+        n_replications=samples,
+        random_state=0,
     )
-    screens = [OutlierScreen(LogNormalOneShot(0)).fit(X, TAU, K, n) for n in counts]
-    screened = error([s.params_ for s in screens])
-    flagged = np.mean([s.outliers_.any() for s in screens])
-    exact = np.mean([(s.outliers_ != good).all() for s in screens])
-    line = f"{name:28} {plain:.4f} {robust:.4f} {screened:.4f} {known:.4f} {exact:6.1%}"
-    line += f" {screened / known - 1:+7.1%}"
+    if table["n_failed"].any():
+        print(f"  at most {table['n_failed'].max()} fits failed")
+    rows = table[table["quantity"].isin(FITTED) & (table["measure"] == "rmse")]
+    errors = (rows["value"] ** 2).groupby(rows["estimator"], sort=False).mean() ** 0.5
+    return errors, table.set_index("measure")["value"]
+
+
+def screening(name, bad, F):
+    plain = LogNormalOneShot(0)
+    models = {"plain": plain, "robust": LogNormalOneShot(0.6), "screened": OutlierScreen(plain)}
+    errors, values = study(models, JUDGED if F in (None, 0.50, 0.45) else OTHER, bad, F)
+    known = study(plain, KNOWN, without=bad)[0].item() if bad else errors["plain"]
+    flagged, excess = values["flagged"], errors["screened"] / known - 1
+    figures = " ".join(f"{error:.4f}" for error in (*errors, known))
+    line = f"{name:28} {figures} {flagged:6.1%} {excess:+7.1%}"
     if not bad:
-        line += f" (5%: {verdict(screened <= 1.05 * known)});"
-        line += f" flags {flagged:.1%} (7%: {verdict(flagged <= 0.07)})"
-    elif {0.50, 0.45} & {*bad.values()}:
-        line += f" (10%: {verdict(screened <= 1.1 * known)})"
+        line += f" (5%: {verdict(excess <= 0.05)}; flags at most 7%: {verdict(flagged <= 0.07)})"
+    elif F in (0.50, 0.45):
+        line += f" (10%: {verdict(excess <= 0.1)})"
     print(line, flush=True)
 
 
-def rules(name, bad):
-    cells = []
-    for options in RULES.values():
-        searches = [
-            BetaSearch(LogNormalOneShot(), np.arange(6) / 5, **options).fit(X, TAU, K, n)
-            for n in draw(bad, SEARCHED)
-        ]
-        beta = np.mean([s.best_beta_ for s in searches])
-        cells.append(f"{error([s.params_ for s in searches]):.4f} ({beta:.2f})")
+def rules(name, bad, F):
+    betas = np.arange(6) / 5
+    models = {rule: BetaSearch(LogNormalOneShot(), betas, **RULES[rule]) for rule in RULES}
+    errors, values = study(models, SEARCHED, bad, F)
+    cells = map("{:.4f} ({:.2f})".format, errors, values["mean"])
     print(f"{name:28}", *cells, flush=True)
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     if sys.argv[1:] == ["rules"]:
         print(f"{SEARCHED} samples, error (mean beta):", ", ".join(RULES))
-        for case in list(CASES.items())[:4]:
-            rules(*case)
+        for name in list(CASES)[:4]:
+            rules(name, *CASES[name])
     else:
-        print(f"{CLEAN} clean samples, and {SPOILED} of each other case")
-        print("beta 0, beta 0.6, screened, bad groups known, right rows dropped, excess error")
-        for case in CASES.items():
-            screening(*case)
+        print(
+            f"{JUDGED} samples where there is a target, or else {OTHER}; {KNOWN} for known groups"
+        )
+        print("beta 0, beta 0.6, screened, bad groups known, samples flagged, excess error")
+        for name in CASES:
+            screening(name, *CASES[name])
