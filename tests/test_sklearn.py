@@ -16,6 +16,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from oneshot_learn import WeibullOneShot, make_target
 from oneshot_learn.datasets import load_electric_current, load_solar_lighting
+from oneshot_learn.pipeline import make_pipeline as reliability_pipeline
 
 DATA = load_electric_current()
 FOLDS = KFold(4, shuffle=True, random_state=1)
@@ -80,7 +81,7 @@ def held_out_scores(beta):
 def test_searches_and_pipelines(routing):
     pipeline = make_pipeline(StandardScaler(), WeibullOneShot(shape="constant"))
     with sklearn.config_context(enable_metadata_routing=routing):
-        scores = cross_val_score(pipeline, DATA.X, DATA.y, cv=FOLDS)
+        scores = cross_val_score(pipeline, DATA.X, DATA.y, cv=FOLDS, params={})
         search = GridSearchCV(pipeline, {"weibulloneshot__beta": [0, 1]}, cv=FOLDS, n_jobs=2)
         search.fit(DATA.X, DATA.y)
     assert_allclose(scores, held_out_scores(0.5))
@@ -93,7 +94,7 @@ def test_counts_are_routed_as_metadata():
     with sklearn.config_context(enable_metadata_routing=True):
         for model, name in [
             (estimator, "beta"),
-            (make_pipeline(estimator), "weibulloneshot__beta"),
+            (reliability_pipeline(estimator), "weibulloneshot__beta"),
         ]:
             search = GridSearchCV(model, {name: [0.5]}, cv=FOLDS, n_jobs=2)
             search.fit(DATA.X, DATA.tau, K=DATA.K, n=DATA.n)
