@@ -137,7 +137,11 @@ class Screening:
             level = [s for s in dict.fromkeys(level) if np.isfinite(self._cost(s))]
             level.sort(key=self._cost)
             self._fit(level[:_CHECKED])
-            best = min([best, *level[:_CHECKED]], key=self._cost)
+            rival = min(level[:_CHECKED], key=self._cost, default=best)
+            # With several groups gone the model can bend through those left, so a leap to two
+            # more must be clearly better, and not merely as good.
+            if self._cost(rival) + _CLOSE * (len(rival) > len(best) + 1) < self._cost(best):
+                best = rival
         while True:
             self._fit(smaller := [best - {group} for group in best])
             if (better := min([best, *smaller], key=self._cost)) == best:
@@ -149,9 +153,11 @@ class Screening:
         best = self._search()
         others = self._suspects(best, _SEARCHED)
         self._fit((best - {out} | {group} for out in best for group in others), quick=True)
-        gaps = {s: self._cost(s) - self._cost(best) for s in self.fits if len(s) == len(best)}
+        gaps = {
+            s: self._cost(s) - self._cost(best) for s in self.fits if not (s < best or s > best)
+        }
         rivals = frozenset().union(*(s ^ best for s, gap in gaps.items() if gap < _CLOSE))
-        agreed = best.intersection(*(s for s, gap in gaps.items() if gap < _TIED))
+        agreed = best.intersection(*(s for s, gap in gaps.items() if abs(gap) < _TIED))
         # One device is no evidence against its group. Where failures are rare, dropping a real
         # one lets the fit collapse to a step, for a fall in deviance far beyond chi-squared.
         # The search still sets it aside, or sound groups would be dropped to make room for it.

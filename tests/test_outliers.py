@@ -152,3 +152,11 @@ def test_refusals():
         OutlierScreen(LogNormalOneShot(), alpha=5).fit(X, TAU, 100, CLEAN)
     with pytest.raises(ValueError, match="is constant"):
         OutlierScreen(LogNormalOneShot()).fit(X[:4], TAU[:4], 100, CLEAN[:4])
+
+
+def test_three_sound_groups_are_not_dropped_to_spare_one_bad_one():
+    # Drawn with row 5 spoilt. Without rows 4, 8 and 10 the rest fit about as well as without it.
+    n = [14, 43, 52, 74, 54, 42, 76, 97, 78, 90, 89, 100]
+    with pytest.warns(RobustnessWarning, match="equally suspect"):
+        screen = OutlierScreen(LogNormalOneShot(0)).fit(MODERATE_X, MODERATE_TAU, 100, n)
+    assert np.flatnonzero(screen.outliers_).tolist() == [5]
