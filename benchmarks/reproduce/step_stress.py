@@ -69,8 +69,6 @@ def _simulation(report: Report) -> pd.DataFrame:
                 predictions=PREDICTIONS,
                 methods=["normal", "logit", "log"],
                 hypotheses={"eta": lambda params: np.exp(params["shape:intercept"]) - ETA},
-                # A hypothesis that is a function stays in this process.
-                n_jobs=1,
             )
         )
     ours = pd.concat([*parts, parts[0].assign(scheme="shape")], ignore_index=True)

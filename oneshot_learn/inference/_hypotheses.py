@@ -111,13 +111,21 @@ class _Parameters(pd.Series):
         return super().__getitem__(key)
 
 
-def _function(function: Callable, labels: list[str], at: Array) -> FunctionRestriction:
-    # A search calls the function thousands of times, so one Series is refilled for every call.
-    numbers = at[0].copy()
+def _refillable(labels: list[str]) -> tuple[Array, _Parameters]:
+    """Return an array, and a read-only Series that shows whatever is written into it.
+
+    A search calls a hypothesis thousands of times, too often to build a Series for each call.
+    """
+    numbers = np.zeros(len(labels))
     view = numbers.view()
     view.flags.writeable = False
     params = _Parameters(view, index=labels, copy=False)
     params.numbers, params.places = view, labels
+    return numbers, params
+
+
+def _function(function: Callable, labels: list[str], at: Array) -> FunctionRestriction:
+    numbers, params = _refillable(labels)
     for remaining, point in zip(range(len(at))[::-1], at, strict=True):
         numbers[:] = point
         try:
@@ -136,6 +144,8 @@ def _function(function: Callable, labels: list[str], at: Array) -> FunctionRestr
         )
 
     def many(points: Array) -> Array:
+        # A pair of its own: threads must not share one, and pickling would part the two.
+        numbers, params = _refillable(labels)
         values = np.full((len(points), count), np.nan)
         for i in np.flatnonzero(np.isfinite(points).all(axis=1)):
             numbers[:] = points[i]
