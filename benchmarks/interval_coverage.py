@@ -24,7 +24,7 @@ def study(devices, methods, samples):
         n_replications=samples,
         random_state=0,
     )
-    rows = table[(table["measure"] == "coverage") & table["quantity"].isin(PREDICTIONS)]
+    rows = table[table["measure"].isin(["coverage", "too_high"]) & table["quantity"].isin(PREDICTIONS)]
     failed = rows.groupby("estimator")["n_failed"].max().to_dict()
     print(f"{devices} devices, {samples} samples: failed {failed};", end=" ")
     print(f"Monte Carlo error at most {rows['mc_error'].max():.2%}", flush=True)
@@ -38,8 +38,10 @@ if __name__ == "__main__":
         for devices, bootstrapped in BOOTSTRAPPED.items()
         for asked in ((METHODS, SAMPLES), ("bootstrap", bootstrapped))
     )
-    wide = 100 * rows.pivot_table("value", ["quantity", "method"], ["estimator", "devices"])
+    names = ["measure", "quantity", "method"]
+    wide = 100 * rows.pivot_table("value", names, ["estimator", "devices"])
     print(wide.round(2).to_string())
+    wide = wide.loc["coverage"]
     worst = (wide.drop(columns=10, level="devices") - 90).abs().max(axis=1)
     for name, method in worst.groupby("quantity").idxmin():
         met = verdict(worst[name, method] <= 1.5)

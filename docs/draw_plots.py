@@ -1,4 +1,4 @@
-"""Draw docs/images/plots_gallery.png. Run it as ``python docs/draw_plots.py``."""
+"""Draw the README's picture and the gallery. Run it as ``python docs/draw_plots.py``."""
 
 import io
 from pathlib import Path
@@ -41,7 +41,7 @@ def main() -> None:
     ]
     front = Figure((6.4, 3.8), layout="constrained")
     options = {"mission_time": 10, "method": "profile", "ax": front.subplots()}
-    plotting.ReliabilityDisplay.from_estimator(model, use, **options)
+    plotting.ReliabilityDisplay.from_estimator(life.fit(X, y), use, **options)
     front.savefig(Path(__file__).parent / "images" / "readme.png", dpi=120)
 
     sheet = Figure((13, 21), layout="constrained")

@@ -19,7 +19,7 @@ TRUTH = osl.LogNormalOneShot.from_params(MODERATE_PARAMS)
 DESIGN = MODERATE_X, MODERATE_TAU, 100
 ASKED = {
     "predictions": {"R": ("reliability", [[15]], 60), "mean": ("mean", [[15]])},
-    "hypotheses": {"true": {"scale:intercept": 6}, "false": "x0"},
+    "hypotheses": {"true": {"scale:intercept": 6}, "false": lambda p: p["scale:x0"] ** 3 + 0.008},
 }
 
 
@@ -58,6 +58,7 @@ def test_every_measure_against_the_exact_binomial(fraction):
         ("F", "", "bias"): p - F,
         ("F", "", "relative_error"): np.abs(p / F - 1),
         ("F", "normal", "coverage"): np.abs(p - F) <= half,
+        ("F", "normal", "too_high"): p - half > F,
         ("F", "normal", "width"): np.minimum(p + half, 1) - np.maximum(p - half, 0),
         ("null", "rao", "level"): np.abs(p - F) > z * np.sqrt(F * (1 - F) / K),
     }.items():
@@ -120,7 +121,7 @@ def test_an_infinite_truth_has_no_relative_error():
     options = {"predictions": {"mean": ("mean", None)}, "n_replications": 20, "random_state": 0}
     table = monte_carlo(truth, (None, [5, 20, 80], 30), truth, **options)
     measures = set(table.query("quantity == 'mean'")["measure"])
-    assert measures == {"bias", "rmse", "coverage", "width"}
+    assert measures == {"bias", "rmse", "coverage", "too_high", "width"}
 
 
 def test_step_stress_with_early_outliers():

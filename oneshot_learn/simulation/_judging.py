@@ -209,6 +209,7 @@ class Entrant:
                     np.isnan(estimate) | np.isnan(lower) | np.isnan(upper), np.nan, 0
                 )
                 measures[method, "coverage"] = ((lower <= truth) & (truth <= upper)) + unknown
+                measures[method, "too_high"] = (lower > truth) + unknown
                 measures[method, "width"] = upper - lower + unknown
             for (method, measure), values in measures.items():
                 tally.record(Key(self.name, name, method, measure, truth), values)

@@ -129,7 +129,8 @@ def monte_carlo(
         A row for each ``estimator``, ``quantity``, ``method`` and ``measure``, with the
         ``truth``, the ``value``, its standard error ``mc_error``, ``n_used`` and ``n_failed``.
         The measures are "bias", "rmse" and "relative_error" (the mean of ``|error / truth|``);
-        "coverage" and "width"; and "level" or "power", as the true model satisfies the
+        "coverage", "too_high" (the lower bound is above the truth) and "width"; and
+        "level" or "power", as the true model satisfies the
         hypothesis or not. Where an estimator's model does not contain the true one, it has no
         rows for its parameters, and a test's measure is "rejection". Each estimator has a row
         "converged"; a screen has "flagged", and a search the "mean" of its beta.
