@@ -24,7 +24,9 @@ def study(devices, methods, samples):
         n_replications=samples,
         random_state=0,
     )
-    rows = table[table["measure"].isin(["coverage", "too_high"]) & table["quantity"].isin(PREDICTIONS)]
+    rows = table[
+        table["measure"].isin(["coverage", "too_high"]) & table["quantity"].isin(PREDICTIONS)
+    ]
     failed = rows.groupby("estimator")["n_failed"].max().to_dict()
     print(f"{devices} devices, {samples} samples: failed {failed};", end=" ")
     print(f"Monte Carlo error at most {rows['mc_error'].max():.2%}", flush=True)

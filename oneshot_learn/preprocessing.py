@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Self
 
 import numpy as np
@@ -11,12 +12,11 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
+from ._temperatures import UNITS, named_unit
+
 __all__ = ["Arrhenius", "Eyring", "InversePower"]
 
 _BOLTZMANN_EV = constants.k / constants.e
-
-# Absolute zero in each unit, and the size of its degree in kelvin.
-_UNITS = {"celsius": (-273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (-459.67, 5 / 9)}
 
 
 class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -40,6 +40,8 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The fitted transformer.
         """
         self._absolute(validate_data(self, X, dtype=np.float64))
+        for name in getattr(self, "feature_names_in_", ()):
+            self._check_name(name)
         return self
 
     def transform(self, X: ArrayLike) -> NDArray[np.float64]:
@@ -83,6 +85,9 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Return the stresses on a scale that starts at 0, or raise if one is not above it."""
         raise NotImplementedError
 
+    def _check_name(self, name: str) -> None:
+        """Warn if a column's name contradicts the settings."""
+
     def _check_columns(self, X: ArrayLike) -> NDArray[np.float64]:
         if any(isinstance(name, str) for name in getattr(X, "columns", ())):
             return validate_data(self, X, dtype=np.float64, reset=False)
@@ -105,12 +110,21 @@ class _TemperatureTransformer(_StressTransformer):
     def __init__(self, unit: str = "celsius") -> None:
         self.unit = unit
 
+    def _check_name(self, name: str) -> None:
+        if (named := named_unit(name)) not in (None, self.unit):
+            warnings.warn(
+                f"The name {name!r} suggests {named}, but the temperatures are read as "
+                f"{self.unit}. If the name is right, give unit={named!r}; if not, change it.",
+                UserWarning,
+                stacklevel=3,
+            )
+
     def _absolute(self, X: NDArray[np.float64]) -> NDArray[np.float64]:
-        if not isinstance(self.unit, str) or self.unit not in _UNITS:
+        if not isinstance(self.unit, str) or self.unit not in UNITS:
             raise ValueError(
                 f"unit must be 'celsius', 'kelvin' or 'fahrenheit'; got {self.unit!r}."
             )
-        zero, degree = _UNITS[self.unit]
+        zero, degree = UNITS[self.unit]
         if zero >= X.min():
             raise ValueError(
                 f"{type(self).__name__} needs temperatures above absolute zero ({zero:g} with "
@@ -129,7 +143,8 @@ class Arrhenius(_TemperatureTransformer):
     Parameters
     ----------
     unit : {"celsius", "kelvin", "fahrenheit"}, default="celsius"
-        Unit of the temperatures, which must lie above absolute zero.
+        Unit of the temperatures, which must lie above absolute zero. A column whose name states
+        another unit gets a warning.
 
     Attributes
     ----------
@@ -163,7 +178,8 @@ class Eyring(_TemperatureTransformer):
     Parameters
     ----------
     unit : {"celsius", "kelvin", "fahrenheit"}, default="celsius"
-        Unit of the temperatures, which must lie above absolute zero.
+        Unit of the temperatures, which must lie above absolute zero. A column whose name states
+        another unit gets a warning.
 
     Attributes
     ----------

@@ -4,13 +4,14 @@ import json
 import re
 import subprocess
 import sys
+from base64 import b64decode
 from html.parser import HTMLParser
 
 import pytest
 from cases import REFERENCE
 from numpy.testing import assert_allclose
 
-from oneshot_learn import ExponentialStepStress, WeibullOneShot, datasets
+from oneshot_learn import ExponentialOneShot, ExponentialStepStress, WeibullOneShot, datasets
 from oneshot_learn.cli import main
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.preprocessing import Arrhenius
@@ -46,19 +47,9 @@ def saved(folder, frame, **options):
 
 
 def test_the_worked_example(result):
-    found = result(
-        *[
-            "--dataset",
-            "electric_current",
-            "--family",
-            "lognormal",
-            "--beta",
-            "0.4",
-            "--confidence",
-            "0.9",
-        ],
-        *["--use", "Current=50", "--use", "temperature=35", "--mission-time", "60"],
-    )
+    words = """--dataset electric_current --family lognormal --beta 0.4 --confidence 0.9
+        --use Current=50 --use temperature=35 --mission-time 60"""
+    found = result(*words.split())
     assert found["format_version"] == 1
     assert found["params"]["scale:intercept"] == pytest.approx(7.14901395, abs=1e-4)
     answer, expected = (
@@ -124,22 +115,13 @@ def test_suspect_groups_are_reported_and_dropped_only_on_request(result, run, tm
         DEVICES.X[:8], DEVICES.tau[:8], 100, frame["failed"][:8]
     )
     assert_allclose(list(dropped["params"].values()), expected.params_)
-    assert "conditional on this screening" in run(path, "--shape", "constant", "--screen")[1]
+    text = run(path, "--shape", "constant", "--screen", "--use", 25)[1]
+    assert "leave out group(s) 9, and are conditional on this screening" in " ".join(text.split())
 
 
 def test_automatic_choices(result):
-    found = result(
-        *[
-            "--dataset",
-            "electro_explosive",
-            "--family",
-            "auto",
-            "--beta",
-            "auto",
-            "--shape",
-            "constant",
-        ]
-    )
+    words = "--dataset electro_explosive --family auto --beta auto --shape constant"
+    found = result(*words.split())
     scores = {row["family"]: row["cv_score"] for row in found["families"]}
     assert len(scores) == 6 and found["family"] == max(scores, key=scores.get)
     assert found["answer"] is None and 0 <= found["beta"] <= 1
@@ -151,19 +133,8 @@ def test_step_stress(result, tmp_path):
     assert_allclose(list(found["params"].values()), entry["params"], rtol=1e-5)
     solar = datasets.load_solar_lighting()
     path = saved(tmp_path, solar.frame[["time", "tested", "failed"]])
-    found = result(
-        path,
-        *[
-            "--step-stresses",
-            "293,353",
-            "--change-times",
-            "5",
-            "--use",
-            "288",
-            "--family",
-            "exponential",
-        ],
-    )
+    words = "--step-stresses 293,353 --change-times 5 --use 288 --family exponential"
+    found = result(path, *words.split())
     expected = ExponentialStepStress(change_times=[5]).fit(solar.X, solar.y).predict_mean([[288]])
     assert found["answer"][0]["estimate"] == pytest.approx(expected[0])
 
@@ -208,7 +179,7 @@ def test_the_report(run, tmp_path, stepped):
         ("--dataset electro_explosive --use volts=3", "the stresses are"),
         ("--dataset electro_explosive --use temperature_c=warm", "a number"),
         ("--dataset electro_explosive --law arrhenius --use temperature_c=-300", "absolute zero"),
-        ("--dataset electro_explosive --stress temperature_c:arhenius", "A law is one of"),
+        ("--dataset electro_explosive --stress temperature_c:arhenius", "A law is arrhenius"),
         ("--dataset electro_explosive --confidence 95", "fraction"),
         ("--dataset electro_explosive --beta -1", "from 0 up"),
         ("--dataset electro_explosive --end-time 5", "needs --change-times"),
@@ -227,6 +198,88 @@ def test_unlabelled_kelvin_is_not_taken_for_celsius(run, tmp_path):
     frame = (DEVICES.frame + [273, 0, 0, 0]).rename(columns={"temperature_c": "temperature"})
     status, _, err = run(saved(tmp_path, frame), "--law", "arrhenius")
     assert status == 1 and "--temperature-unit" in err
+
+
+STEPS = datasets.load_solar_lighting().frame
+CURRENT = datasets.load_electric_current().frame
+
+
+def steps(*names):
+    return STEPS.set_axis([*names, "time", "tested", "failed"], axis=1)
+
+
+@pytest.mark.parametrize(
+    ("frame", "words", "message"),
+    [
+        (steps("temperature", "humidity"), "--change-times 5", "different stresses"),
+        (steps("temp 1 (K)", "temp 2 (°C)"), "--change-times 5", "different stresses or units"),
+        (steps("temp_2", "temp_1"), "--change-times 5", "not in the order"),
+        (steps("final temp", "initial temp"), "--change-times 5", "not in the order"),
+        (steps("v1", "v2"), "--change-times 5 --stress v2 --stress v1", "not in the order"),
+        (steps("temp_1", "temp_2"), "--exact-times", "has one stress"),
+        (STEPS.iloc[:, 2:], "--change-times 5", "--step-stresses"),
+        (STEPS.iloc[:, 1:], "--change-times 5", "--step-stresses"),
+        (STEPS[["temperature_k_step1", "time"]], "--exact-times", "column 'failed' of ones"),
+        (STEPS.iloc[:, 2:].rename(columns={"time": "life"}), "", "finite optimum.*--exact-times"),
+        (CURRENT, "--law arrhenius", "take 'current' for a temperature"),
+        (CURRENT, "--stress current:power --use 0", "--use gives .* above 0"),
+        (CURRENT, "--stress current:factor --use 80", r"it has \[70.0, 100.0\]"),
+        (CURRENT.assign(failed=None), "", "'failed' is empty"),
+    ],
+)
+def test_a_file_that_does_not_suit_the_flags(run, tmp_path, frame, words, message):
+    status, _, err = run(saved(tmp_path, frame), *words.split())
+    assert status == 1 and re.search(message, err)
+
+
+def test_the_steps_are_spelled_out(run, tmp_path):
+    words = "--step-stresses 293,353 --change-times 5 --use temperature=288 --law arrhenius"
+    out = run(saved(tmp_path, STEPS.iloc[:, 2:]), *words.split(), "--temperature-unit", "kelvin")[1]
+    assert "Step 2, from time 5: stress_step2 = 353" in out
+    assert "a constant stress of 288 K" in out
+
+
+def test_numbers_as_a_factor(result):
+    words = "--dataset electro_explosive --family exponential --beta 0 --use 45"
+    found = result(*words.split(), "--stress", "temperature_c:factor")
+    middle = DEVICES.X["temperature_c"] == 45
+    alone = ExponentialOneShot(beta=0).fit(None, DEVICES.y[middle])
+    assert found["answer"][0]["estimate"] == pytest.approx(alone.predict_mean(None)[0])
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--use 298", "same unit as the data"),
+        ("--law arrhenius --temperature-unit fahrenheit", "give --temperature-unit celsius"),
+        ("--use 25 --mission-time 2000", "rises with time"),
+        ("--use 25 --mission-time 10", None),
+    ],
+)
+def test_doubtful_flags_get_a_warning(result, words, message):
+    found = result("--dataset", "electro_explosive", "--shape", "constant", *words.split())
+    assert [message in text for text in found["warnings"]] == [True] * bool(message)
+
+
+def test_rare_failures_get_a_warning_above_beta_0(result, tmp_path):
+    (tmp_path / "a.csv").write_text("time,tested,failed\n1,300,1\n2,300,2\n3,300,4\n")
+    for beta in (0, 0.5):
+        found = result(tmp_path / "a.csv", "--family", "exponential", "--beta", beta)
+        assert any("Failures are rare" in text for text in found["warnings"]) == (beta > 0)
+
+
+def test_a_stress_left_out_is_named(result, tmp_path):
+    path = saved(tmp_path, CURRENT * [1, 1, 1, 20, 20])
+    found = result(path, "--stress", "temperature", "--beta", 0)
+    assert any("left out" in text and "'current'" in text for text in found["warnings"])
+
+
+def test_a_name_outside_the_plots_font_stays_text(run, tmp_path):
+    path = saved(tmp_path, DEVICES.frame.rename(columns={"temperature_c": "温度"}))
+    assert run(path, "--stress", "温度", "--use", 25, "--report", tmp_path / "r.html")[0] == 0
+    links = Page((tmp_path / "r.html").read_text(encoding="utf-8")).links
+    drawings = [b64decode(a.partition(",")[2]).decode() for a in links if "svg+xml" in a]
+    assert any("温度</text>" in drawing for drawing in drawings)
 
 
 def test_as_a_process_without_matplotlib_loaded():

@@ -11,8 +11,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "oneshot_learn"
 LAYERS = {
     1: "__main__ cli io plotting",
-    3: """__init__ __version__ _base _bounds _predictions _queries _validation datasets exceptions
-          one_shot preprocessing step_stress""",
+    3: """__init__ __version__ _base _bounds _predictions _queries _temperatures _validation
+          datasets exceptions one_shot preprocessing step_stress""",
     4: "_core",
     5: """_core.families _core.incomplete_gamma _core.laws _core.linalg _core.solver _core.table""",
 }

@@ -125,3 +125,9 @@ def test_power_stress_must_be_positive(value):
 def test_unknown_unit(unit):
     with pytest.raises(ValueError, match="'celsius', 'kelvin' or 'fahrenheit'"):
         Arrhenius(unit).fit([[25]])
+
+
+@pytest.mark.parametrize("name", ["Oven (°F)", "temp_k", "T [K]", "degF"])
+def test_a_name_that_states_another_unit_gets_a_warning(name):
+    with pytest.warns(UserWarning, match="read as celsius"):
+        Arrhenius().fit(pd.DataFrame({name: [300, 350]}))

@@ -188,3 +188,10 @@ def test_the_better_of_two_minima_is_found():
     minima = [optimize.minimize(loss, [1.5, s], tol=1e-10).fun for s in (-1.5, 0.8)]
     assert abs(minima[0] - minima[1]) > 1e-3
     assert LogNormalOneShot(1).fit(None, tau, K, n).divergence_ == pytest.approx(min(minima))
+
+
+def test_rare_failures_with_no_robust_optimum_are_sent_to_beta_0():
+    test = None, [1, 2, 3, 4, 5, 6, 7, 8], [300] * 6 + [3, 1], [0, 0, 0, 1, 0, 0, 1, 1]
+    assert WeibullOneShot(beta=0).fit(*test).converged_
+    with pytest.warns(ConvergenceWarning, match="first try beta=0"):
+        WeibullOneShot(beta=0.5).fit(*test)

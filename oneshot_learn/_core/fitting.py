@@ -79,5 +79,5 @@ def fit_tables(
         tests = usable[begin : begin + size]
         part = fit_objective(model.objective(table.tests(tests)), options, start)
         for field, value in zip(fits, part, strict=True):
-            field[tests] = value
+            np.asarray(field)[tests] = value
     return fits

@@ -120,10 +120,13 @@ def why_unbounded(model: LifeModel, params: Array, table: Table) -> str:
         remedies.append("shape='constant'")
     elif model.family.has_shape:
         remedies.append("the exponential family")
-    if model.beta > 0:
+    lead = "Try"
+    if model.beta > 0 and table.n.sum() < 0.05 * table.K.sum():
+        lead = "Failures are rare, and a robust fit can discard them, so first try beta=0. Then try"
+    elif model.beta > 0:
         remedies.append("a smaller beta")
     return (
-        f"{'; and '.join(causes)}. Try {', '.join(remedies)}, or more devices at conditions "
+        f"{'; and '.join(causes)}. {lead} {', '.join(remedies)}, or more devices at conditions "
         "where some fail and some survive."
     )
 

@@ -11,18 +11,20 @@ import pandas as pd
 from ..inference import HypothesisResult, goodness_of_fit
 from ..model_selection import BetaSearch, compare_models
 from ..outliers import OutlierScreen
+from ._cautions import about_bounds, about_robustness, about_times, about_unused, about_use
 from ._inputs import Test
 from ._models import ONE_SHOT, STEP_STRESS, build
 
-# With fewer failures or survivors than this, the delta method's bounds are unreliable.
-_FEW = 15
 # The library's remedies, as flags.
 _FLAGS = {
     r"penalty=1\b": "--penalty 1",
     r"shape='constant'": "--shape constant",
     r"(?:the|a) exponential family": "--family exponential",
-    r"(use|with) beta=0\b": r"\1 --beta 0",
+    r"(use|with|try) beta=0\b": r"\1 --beta 0",
     r"method='profile'": "--interval profile",
+    r"Choose a smaller pilot, or another criterion": "Give --beta a number",
+    r"groups in the row\(s\)|the row\(s\)(?= \[)": "group(s)",
+    r"\bunit='(\w+)'": r"--temperature-unit \1",
     r"X_stress=None": "--no-stress",
     r"\bchange_times\b": "--change-times",
     r"\bend_time\b": "--end-time",
@@ -64,6 +66,7 @@ def _choose_family(test: Test, options: Namespace, beta: float) -> pd.DataFrame:
     table = compare_models(
         models, test.X, test.y, at=at, t=t, confidence=options.confidence, random_state=options.seed
     )
+    table["error"] = table["error"].map(_in_flags)
     if table["rank"].isna().all():
         raise ValueError(f"No family could be judged. {table.index[0]}: {table['error'].iloc[0]}")
     return table
@@ -137,16 +140,6 @@ def _answer(analysis: Analysis) -> pd.DataFrame:
         both = interval(use, *arguments, **keywords).iloc[0]
         bound = interval(use, *arguments, side=side, **keywords)[side].iloc[0]
         rows.append({"quantity": quantity, "time": time, **both, "side": side, "bound": bound})
-    failed = analysis.test.y["n"].sum()
-    survived = analysis.test.y["K"].sum() - failed
-    if analysis.test.change_times is None and survived < min(failed, _FEW):
-        scarce = f"{survived} survivor(s)"
-    else:
-        scarce = f"{failed} failure(s)" * int(failed < _FEW)
-    if scarce and options.interval == "delta":
-        analysis.warnings.append(
-            f"With only {scarce}, the delta method's bounds can mislead. Try --interval profile."
-        )
     return pd.DataFrame(rows)
 
 
@@ -159,10 +152,13 @@ def analyse(test: Test, options: Namespace) -> Analysis:
         warnings.simplefilter("always", RuntimeWarning)
         try:
             analysis = _fit(test, options)
+            analysis.warnings += about_robustness(test, analysis.beta, analysis.comparison)
             if test.answerable:
                 analysis.answer = _answer(analysis)
+                analysis.warnings += about_use(test)
+                analysis.warnings += about_bounds(test, options, analysis.model)
         except ValueError as error:
-            raise ValueError(_in_flags(str(error))) from None
+            raise ValueError(" ".join([_in_flags(str(error)), *about_times(test)])) from None
         checks = {"The goodness of fit": _check_fit}
         if test.change_times is None and not options.screen:
             checks["The search for suspect groups"] = _look_for_suspects
@@ -171,12 +167,11 @@ def analyse(test: Test, options: Namespace) -> Analysis:
                 check(analysis)
             except ValueError as error:
                 analysis.warnings.append(f"{name} is not available. {error}")
+        poor = analysis.fit_test is not None and analysis.fit_test.pvalue < 0.05
+        if poor or (analysis.screen is not None and analysis.screen.outliers_.any()):
+            analysis.warnings += about_unused(test)
     ours = (UserWarning, RuntimeWarning)
     messages = [str(warning.message) for warning in caught if issubclass(warning.category, ours)]
-    if test.timed and test.change_times is None:
-        messages.append(
-            "The file looks like exact failure times, but was fitted as inspections, which "
-            "understates life. If the times are exact, add --exact-times or --change-times."
-        )
-    analysis.warnings = list(dict.fromkeys(map(_in_flags, messages + analysis.warnings)))
+    messages += [*about_times(test), *analysis.warnings]
+    analysis.warnings = list(dict.fromkeys(map(_in_flags, messages)))
     return analysis

@@ -99,7 +99,7 @@ def parser() -> argparse.ArgumentParser:
         "--stress",
         action="append",
         metavar="COLUMN[:LAW]",
-        help="a stress column, and how life depends on it; repeatable",
+        help=f"a stress column and its law: {', '.join(LAWS)} or factor; repeatable",
     )
     add("--no-stress", action="store_true", help="take no column for a stress")
     add(

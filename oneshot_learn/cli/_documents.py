@@ -22,6 +22,7 @@ _LAWS = {
     "power": "inverse power law",
     "factor": "a categorical factor",
 }
+_DEGREES: dict[str | None, str] = {"celsius": " °C", "kelvin": " K", "fahrenheit": " °F"}
 _QUANTITIES = {
     "reliability": "Reliability",
     "failure_probability": "Failure probability",
@@ -62,7 +63,7 @@ def data_table(test: Test) -> pd.DataFrame:
     """Return the groups as they were fitted, numbered from 1."""
     counts = test.y.set_axis(["time", "tested", "failed"], axis=1)
     frame = pd.concat([test.X, counts], axis=1)
-    frame.insert(0, "group", range(1, len(frame) + 1), allow_duplicates=True)
+    frame.insert(0, "group", frame.index, allow_duplicates=True)
     return _written(frame, exact)
 
 
@@ -70,10 +71,25 @@ def use_text(test: Test) -> str:
     """Describe the use condition."""
     if test.use is None:
         return "the test condition"
-    values = test.use.iloc[0]
-    if test.change_times and values.nunique() == 1:
-        return f"a constant stress of {exact(values.iloc[0])}"
-    return ", ".join(f"{name} = {exact(value)}" for name, value in values.items())
+    values = {
+        name: exact(value) + _DEGREES.get(test.units.get(name), "")
+        for name, value in test.use.iloc[0].items()
+    }
+    if test.change_times and len(set(values.values())) == 1:
+        return f"a constant stress of {values.popitem()[1]}"
+    return ", ".join(f"{name} = {value}" for name, value in values.items())
+
+
+def _steps(test: Test) -> list[str]:
+    """Say when each step ran, and at what stress."""
+    if not test.change_times or test.X is None:
+        return []
+    lines = []
+    for step, (start, name) in enumerate(zip([0, *test.change_times], test.X, strict=True), 1):
+        low, high = test.X[name].min(), test.X[name].max()
+        level = exact(low) if low == high else f"{exact(low)} to {exact(high)}"
+        lines.append(f"Step {step}, from time {exact(start)}: {name} = {level}")
+    return lines
 
 
 def _data(test: Test) -> Section:
@@ -84,8 +100,7 @@ def _data(test: Test) -> Section:
     for name, law in test.laws.items():
         unit = f", in {test.units[name].capitalize()}" if name in test.units else ""
         lines.append(f"Stress: column {name!r} ({_LAWS[law]}{unit})")
-    if test.change_times:
-        lines.append(f"The stress changes at {', '.join(map(exact, test.change_times))}.")
+    lines += _steps(test)
     return Section("Data", [*lines, *["No stress."] * (test.X is None), *test.notes])
 
 
@@ -127,7 +142,7 @@ def _suspects(analysis: Analysis) -> pd.DataFrame | None:
     report = report[report["outlier"] | report["equally_suspect"]]
     columns = {"tau": "time", "K": "tested", "observed": "failed", "expected": "expected"}
     found = report[[*columns, "p_value"]].rename(columns=columns)
-    found.insert(0, "group", report.index + 1)
+    found.insert(0, "group", report.index)
     return found.assign(dropped=report["outlier"] & analysis.options.screen)
 
 
@@ -147,8 +162,11 @@ def _checks(analysis: Analysis) -> Section:
             stresses = analysis.test.X.loc[suspects.index]
             table = pd.concat([table.iloc[:, :1], stresses, table.iloc[:, 1:]], axis=1)
         parts += ["Suspect groups:", _written(table.rename(columns={"p_value": "p-value"}))]
-        if suspects["dropped"].any():
-            parts.append("The intervals are conditional on this screening.")
+        if analysis.screen is not None and analysis.screen.report_["equally_suspect"].any():
+            parts.append(
+                "The data cannot tell which of these is wrong. A large p-value marks a group "
+                "that fits once another is left out."
+            )
     return Section("Goodness of fit", parts or ["Not available."])
 
 
@@ -171,6 +189,10 @@ def _answer(analysis: Analysis) -> Section:
         f"Times are in the unit of the column {analysis.test.columns['time']!r}. The bounds are "
         f"by the {analysis.options.interval} method, and assume that the model holds in service."
     )
+    suspects = _suspects(analysis)
+    if suspects is not None and suspects["dropped"].any():
+        dropped = ", ".join(map(str, suspects.loc[suspects["dropped"], "group"]))
+        note += f" They leave out group(s) {dropped}, and are conditional on this screening."
     return Section(f"Answer at {use_text(analysis.test)}", [table, note])
 
 

@@ -9,7 +9,8 @@ from sklearn.preprocessing import OneHotEncoder
 from .. import one_shot, step_stress
 from ..pipeline import make_pipeline
 from ..preprocessing import Arrhenius, Eyring, InversePower
-from ._inputs import Test, find_column
+from ._inputs import Test
+from ._stresses import THERMAL_LAWS, find_column
 
 ONE_SHOT = {
     "weibull": one_shot.WeibullOneShot,
@@ -29,7 +30,7 @@ STEP_STRESS = {
 
 def _transformer(test: Test, column: str) -> Any:
     law = test.laws[column]
-    if law in ("arrhenius", "eyring"):
+    if law in THERMAL_LAWS:
         return (Arrhenius if law == "arrhenius" else Eyring)(unit=test.units[column])
     if law == "factor":
         return OneHotEncoder(drop="first", sparse_output=False)

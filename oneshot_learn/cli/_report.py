@@ -62,12 +62,12 @@ def _plots(analysis: Analysis) -> Iterator[tuple[str, Callable[..., Any]]]:
         reliability, hazard = plotting.ReliabilityDisplay, plotting.HazardDisplay
         where = use_text(test)
         yield (
-            f"Reliability at {where}",
+            f"Reliability at {where}, with a {options.interval}-method band",
             partial(reliability.from_estimator, model, use, **band, **time),
         )
         yield f"Failure rate at {where}", partial(hazard.from_estimator, model, use, **time)
     numeric = [name for name, law in test.laws.items() if law != "factor"]
-    stresses: list[str | None] = [*numeric] if test.change_times is None else [None][: len(numeric)]
+    stresses = numeric if test.change_times is None else [None][: len(numeric)]
     draw: Callable[..., Any] = plotting.LifeStressDisplay.from_estimator
     for stress in stresses:
         caption = f"Life against {stress or 'a constant stress'}, with delta-method bands"
@@ -77,8 +77,7 @@ def _plots(analysis: Analysis) -> Iterator[tuple[str, Callable[..., Any]]]:
     if test.change_times is None:
         flagged = None if analysis.screen is None else analysis.screen.outliers_
         draw = plotting.ObservedFittedDisplay.from_estimator
-        numbered = [None if a is None else a.set_axis(range(1, len(y) + 1)) for a in (X, y)]
-        yield "Observed against fitted", partial(draw, model, *numbered, flagged=flagged)
+        yield "Observed against fitted", partial(draw, model, X, y, flagged=flagged)
     else:
         draw = plotting.StepStressDisplay.from_estimator
         yield "The test and its fit", partial(draw, model, X, y, **level, **time)
@@ -89,18 +88,31 @@ def _plots(analysis: Analysis) -> Iterator[tuple[str, Callable[..., Any]]]:
         )
 
 
+def _image(figure: Any) -> str:
+    """Return a figure as a data URL: a PNG, unless its text needs the reader's own fonts."""
+    from matplotlib import rc_context
+
+    kind, image = "png", io.BytesIO()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+        if any("missing from" in str(warning.message) for warning in caught):
+            kind, image = "svg+xml", io.BytesIO()
+            with rc_context({"svg.fonttype": "none"}):
+                figure.savefig(image, format="svg", metadata={"Creator": None, "Date": None})
+    return f"data:image/{kind};base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
 def _figure(caption: str, draw: Callable[..., Any]) -> str:
     from matplotlib.figure import Figure
 
     height = 6.4 if "beta" in caption else 4.6  # that plot has a panel for each parameter
-    figure, image = Figure((6.4, height), layout="constrained"), io.BytesIO()
+    figure = Figure((6.4, height), layout="constrained")
     try:
         with warnings.catch_warnings(action="ignore"):  # the analysis has given them already
             draw(ax=figure.subplots())
-            figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
+            source = _image(figure)
     except ValueError as error:
         return f"<p>{escape(f'{caption}: not drawn. {error}')}</p>"
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
     text = escape(caption)
     return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
 

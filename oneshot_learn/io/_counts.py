@@ -146,12 +146,19 @@ def _given_layout(table: Table, given: dict[str, str | int], stresses: list[Colu
 
 
 def _missing(table: Table, role: str) -> ValueError:
+    for column in table.columns:
+        if column.meaning == (role, True) and not any(column.cells):
+            return ValueError(
+                f"Column {column} is empty. Fill it in, or name another with {option(role)}."
+            )
     text = f"Found no column for {_DESCRIPTIONS[role]} among {table.headers()}. "
     text += f"Name it with {option(role)}"
     if role == "failed":
         text += f", or name a column of pass or fail with {option('outcome')}"
         if any(column.meaning.kind in ("percent", "result") for column in table.columns):
             text += ". Percentages and running totals will not do: each row needs its own count"
+        else:
+            text += ". If each row is a device that failed, add a column 'failed' of ones"
     return ValueError(text + ".")
 
 
