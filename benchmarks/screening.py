@@ -1,8 +1,10 @@
 """Measure what beta, the rules that choose it, and screening do about a bad test group.
 
-With the argument ``rules`` it compares the rules; with none, it measures screening.
+With the argument ``rules`` it compares the rules; with none, it measures screening. The
+environment variable ``SEED`` draws other samples.
 """
 
+import os
 import sys
 
 import numpy as np
@@ -45,7 +47,7 @@ def study(models, samples, bad=(), F=None, without=()):
         contamination=Contamination(failure_probability=F, groups=bad) if bad else None,
         predictions=FITTED,
         n_replications=samples,
-        random_state=0,
+        random_state=int(os.environ.get("SEED", 0)),
     )
     if table["n_failed"].any():
         print(f"  at most {table['n_failed'].max()} fits failed")

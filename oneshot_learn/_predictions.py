@@ -20,7 +20,7 @@ from ._core.search import Options
 from ._core.statistics import single_fit
 from ._core.table import Array, Table
 from ._queries import Query, pair
-from ._validation import check_choice, check_stress, check_whole, make_rng
+from ._validation import check_choice, check_order, check_stress, check_whole, make_rng
 
 
 class PredictionMixin:
@@ -92,7 +92,9 @@ class PredictionMixin:
         return stress
 
     def _quantity(self, kind: Kind, X: ArrayLike | None, argument: Any) -> tuple[Quantity, Query]:
-        query = pair(self._conditions(X), argument, "q" if kind == "quantile" else "t")
+        name = "q" if kind == "quantile" else "t"
+        check_order({"X": X, name: argument})
+        query = pair(self._conditions(X), argument, name)
         return Quantity(self._model(), kind, query.X, query.argument), query
 
     def _predict(self, kind: Kind, X: ArrayLike | None, argument: Any) -> Array:

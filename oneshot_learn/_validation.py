@@ -166,7 +166,7 @@ def check_failures(n: Array, tau: Array, K: Array, name: str = "n", given: Any =
     return n
 
 
-def _same_order(given: dict[str, Any]) -> None:
+def check_order(given: dict[str, Any]) -> None:
     """Refuse pandas inputs that hold the same rows in different orders."""
     indexed = [(k, v.index) for k, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
     for name, index in indexed[1:]:
@@ -200,7 +200,7 @@ def check_table(X: Any, tau: Any, K: Any, n: Any) -> tuple[Table, list[str] | No
         raise ValueError(f"The lengths differ: {found} rows.")
     if not len(stress):
         raise ValueError("The table has no rows.")
-    _same_order({"X_stress": X, **given})
+    check_order({"X_stress": X, **given})
     times, tested, failed = (a if a.ndim else np.full(len(stress), a) for a in columns.values())
     reject(times < 0, "The time tau", "is negative", times, tau)
     tested = _check_count(tested, "K", K)

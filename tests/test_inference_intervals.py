@@ -247,3 +247,44 @@ def test_step_stress_models_share_the_machinery():
     for function in (inf.residuals, inf.goodness_of_fit, lambda m: inf.divergence_test(m, [0] * 3)):
         with pytest.raises(TypeError, match="one-shot tests only"):
             function(model)
+
+
+def accepted_quantile(model, witness, X, y, condition, q):
+    """Return the quantile of other parameters, which the likelihood-ratio test must accept."""
+    other = type(model).from_params(witness, **model.get_params())
+    assert 2 * y["K"].sum() * (model.score(X, y) - other.score(X, y)) < CRITICAL
+    return other.predict_quantile(condition, q)[0]
+
+
+# The witnesses are restricted maxima from SciPy's Nelder-Mead, far from the unrestricted one.
+@pytest.mark.parametrize(
+    ("family", "n", "witness"),
+    [
+        (osl.LogLogisticOneShot, [0, 4, 8, 4, 4, 5, 3, 6, 8], [0.9099, 14.456, 1.2498, -9.1379]),
+        (osl.LogisticExponentialOneShot, [1, 3, 3, 1, 6, 7, 5, 8, 4], [2.44, 12.8, -0.275, -7.16]),
+    ],
+)
+def test_a_profile_bound_reaches_into_a_second_valley(family, n, witness):
+    X, y = np.repeat([0, 0.5, 1], 3)[:, None], osl.make_target([1, 2, 4] * 3, 10, n)
+    model = family(0).fit(X, y)
+    life = accepted_quantile(model, witness, X, y, [[-0.7]], 0.1)
+    assert model.quantile_interval([[-0.7]], 0.1, method="profile")["lower"][0] <= life < 0.01
+
+
+def test_a_profile_bound_crosses_a_change_of_stress():
+    steps = {"beta": 0, "change_times": [2, 3.5], "end_time": 5}
+    truth = osl.LogNormalStepStress.from_params([3, -0.7, np.log(0.25)], **steps)
+    [(X, y)] = truth.sample([2, 0.5, 2.5], 150, random_state=0)
+    model = osl.LogNormalStepStress(**steps).fit(X, y)
+    life = accepted_quantile(model, [4.6973, -1.4617, -0.992], X, y, [[0, 3, 0]], 0.3)
+    assert model.quantile_interval([[0, 3, 0]], 0.3, method="profile")["lower"][0] <= life < 3.5
+
+
+def test_rows_in_another_order_are_refused():
+    X = EXPLOSIVE.X.set_axis(list("abcdefghi"))
+    model = make_pipeline(Arrhenius(), osl.WeibullOneShot()).fit(EXPLOSIVE.X, EXPLOSIVE.y)
+    with pytest.raises(ValueError, match="different orders"):
+        model.predict_reliability(X, pd.Series(range(9), X.index[::-1]))
+    L = pd.DataFrame(np.eye(2), ["a", "b"], ["scale:intercept", "shape:intercept"])
+    with pytest.raises(ValueError, match="different orders"):
+        inf.wald_test(model, (L, pd.Series({"b": 0, "a": 1})))

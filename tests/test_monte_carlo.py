@@ -7,12 +7,14 @@ from cases import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X
 from joblib import parallel_config
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn.compose import make_column_transformer
 
 import oneshot_learn as osl
+from oneshot_learn.datasets import load_electric_current
 from oneshot_learn.model_selection import BetaSearch
 from oneshot_learn.outliers import OutlierScreen
 from oneshot_learn.pipeline import make_pipeline
-from oneshot_learn.preprocessing import Arrhenius
+from oneshot_learn.preprocessing import Arrhenius, InversePower
 from oneshot_learn.simulation import Contamination, monte_carlo
 
 TRUTH = osl.LogNormalOneShot.from_params(MODERATE_PARAMS)
@@ -201,3 +203,19 @@ def test_a_search_does_not_carry_the_likelihood_ratio_above_beta_0():
 def test_questions_need_names(options):
     with pytest.raises(TypeError, match="must be a dict"):
         monte_carlo(TRUTH, DESIGN, TRUTH, **options)
+
+
+def test_the_truth_and_the_estimator_read_a_condition_alike():
+    X, y = load_electric_current(return_X_y=True)
+    truth = make_pipeline(InversePower(), osl.WeibullOneShot(0, shape="constant")).fit(X, y)
+
+    def study(design, condition):
+        asked = {"predictions": {"R": ("reliability", condition, 10)}, "n_replications": 5}
+        table = monte_carlo(truth, (design, y["tau"], 200), truth, random_state=0, **asked)
+        return table.query("quantity == 'R'")["value"]
+
+    swapped = pd.DataFrame({"current": [70], "temperature": [45]})
+    assert_allclose(study(X.to_numpy(), swapped), study(X, [[45, 70]]))
+    truth = make_pipeline(make_column_transformer((InversePower(), list(X))), truth[-1]).fit(X, y)
+    with pytest.raises(ValueError, match="needs a DataFrame"):
+        study(X[list(swapped)], [[45, 70]])

@@ -1,6 +1,7 @@
 """The cost of inspection times, its minimum, and the number of devices needed."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -192,3 +193,17 @@ def test_a_number_too_small_for_the_theory_warns():
 def test_bad_goals_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         required_devices(MODERATE, MODERATE_X, MODERATE_TAU, **options)
+
+
+def test_a_power_that_a_small_test_does_not_have_gets_a_warning():
+    guess = osl.ExponentialOneShot.from_params([np.log(1000)], beta=0)
+    null = {"scale:intercept": np.log(2000)}
+    with pytest.warns(UserWarning, match="large-sample power") as caught:
+        K = required_devices(guess, None, [10], power=0.9, hypothesis=null).n_devices
+    # Wald's test of one binomial count, exactly.
+    n = np.arange(1, 100)
+    hazard = -np.log1p(-n / K)
+    z = np.log(10 / hazard / 2000) * hazard / np.sqrt(n / (K - n) / K)
+    exact = stats.binom.pmf(n, K, -np.expm1(-0.01)) @ (np.abs(z) > stats.norm.isf(0.025))
+    said = float(re.search(r"it is (\S+) in simulation", str(caught[0].message))[1])
+    assert said == pytest.approx(exact, abs=0.02) and exact < 0.85

@@ -64,7 +64,7 @@ class Objective(ABC):
 
     @abstractmethod
     def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
-        """Say how many rounds of other starts each test needs at the least: 0, 1 or 2.
+        """Say how many rounds of other starts each test needs at the least: from 0 to 3.
 
         The arguments describe the minimum reached from the first guess, and are infinite and
         NaN where there was none. ``theta`` is where the descent ended, if known.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .linalg import dot_rows, inverse_positive, solve_positive
+from .linalg import dot_rows, inverse_positive, solve_positive, square_root
 from .objective import Objective
 from .restrictions import Frame, Restriction
 from .search import Options, Solution, search
@@ -14,6 +14,8 @@ _NEAR = 1e-7
 _PROJECTIONS = 40
 # A fit that runs off has as good as arrived when less log-likelihood than this is left to gain.
 _SETTLED = 0.025
+# The total variance of the working parameters, beyond which a fit is loosely determined.
+_LOOSE = 0.3
 
 
 def quadratic_form(vector: Array, matrix: Array) -> Array:
@@ -128,11 +130,25 @@ class Restricted(Objective):
     def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
         # A surface can cut even a convex loss in several valleys, so no fit is beyond doubt.
         least = np.where(loss < np.inf, 1, 2)
+        if not self.restriction.linear:  # A curved one often does, and the valleys are narrow.
+            least = np.where(np.einsum("bii->b", covariance) < _LOOSE, 2, 3)
         return np.maximum(least, self.free.doubt(loss, covariance)) if self.one_each else least
 
     def other_starts(self, theta: Array, which: Index, count: int) -> Array:
         others = self.free.other_starts(theta, self.tests[which], count)
-        return np.concatenate([self.start(which)[:, None], others], axis=1)
+        starts = [self.start(which)[:, None], others]
+        if not self.restriction.linear:
+            starts.append(self._around(theta, which, min(count, 3 * others.shape[1])))
+        return np.concatenate(starts, axis=1)
+
+    def _around(self, theta: Array, which: Index, count: int) -> Array:
+        """Return points 2, 4 and 6 standard errors from ``theta``, in a fixed pattern."""
+        p = theta.shape[1]
+        moves = np.random.default_rng(count).normal(size=(count, p))
+        moves *= (np.resize([2, 4, 6], count) / np.linalg.norm(moves, axis=1))[:, None]
+        covariance = self.free.covariance(theta, self.tests[which])
+        covariance[~np.isfinite(covariance).all(axis=(1, 2))] = np.eye(p)
+        return theta[:, None] + moves @ square_root(covariance).transpose(0, 2, 1)
 
     def solve(self, options: Options, start: Array | None = None) -> tuple[Solution, Array]:
         """Search for each problem's minimum, and return the loss where the search ended.

@@ -131,14 +131,15 @@ def search(objective: Objective, options: Options, start: Array | None = None) -
     if options.quick:
         rounds, due = _ROUNDS[:1], np.zeros(len(guess), dtype=np.intp)
     else:
-        # A likelihood has few rival minima, and no use for one that infinity beats.
-        rounds = _ROUNDS if objective.beta else _ROUNDS[:2]
+        rounds = _ROUNDS
         due = objective.doubt(state.best.loss, state.covariance, state.best.theta)
+    # A likelihood has few rival minima, and no use for one that infinity beats.
+    limit = np.maximum(due, len(rounds) if objective.beta else 2)
     for number, count in enumerate(rounds, start=1):
         # A poor start of the caller's proves nothing, even about a likelihood.
         if objective.beta or start is not None or options.quick:
             due = np.maximum(due, number * (state.best.loss == np.inf))
-        open_tests = np.flatnonzero(due >= number)
+        open_tests = np.flatnonzero(np.minimum(due, limit) >= number)
         if not len(open_tests):
             break
         size = _RUNS // count

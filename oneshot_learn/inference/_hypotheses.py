@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._core.restrictions import FunctionRestriction, LinearRestriction, Restriction
 from .._core.table import Array
-from .._validation import as_floats, require_finite
+from .._validation import as_floats, check_order, require_finite
 from ._subject import Subject
 
 
@@ -73,6 +73,7 @@ def _fixed(values: Mapping[str, float] | pd.Series, labels: list[str]) -> Linear
 def _pair(L: Any, c: Any, labels: list[str]) -> LinearRestriction:
     if isinstance(L, Mapping | pd.Series):
         L = pd.DataFrame([dict(L)])
+    check_order({"L": L, "c": c})
     if isinstance(L, pd.DataFrame) and all(isinstance(column, str) for column in L.columns):
         L = _finite(L, "L") @ np.eye(len(labels))[positions(list(L.columns), labels)]
     matrix, target = np.atleast_2d(_finite(L, "L")), _finite(c, "c")

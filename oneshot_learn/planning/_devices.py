@@ -26,9 +26,11 @@ from ..inference import power as power_of
 from ._guess import CERTAIN, Guess, show
 from ._information import Information
 from ._limits import apportion
-from ._precision import check_resamples, measure, refit
+from ._precision import check_resamples, measure, refit, simulated_power
 
 _MOST = 10**10
+# A simulated power may fall this far short of the predicted one, beyond its own error.
+_SHORTFALL = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -207,6 +209,15 @@ def required_devices(
         root = info.root(design.tau, sizes)
         caution = measure(guess, root, targets, not targets, estimates).caution()
         value = float(achieved(sizes))
+        if n_resamples and goal == "power" and not caution:
+            planned = design._replace(K=sizes)
+            seen = simulated_power(guess, planned, hypothesis, test, alpha, n_resamples, rng)
+            if value - seen > _SHORTFALL + 2 * np.sqrt(value * (1 - value) / n_resamples):
+                caution = (
+                    f"The test is too small for its large-sample power to hold: it is {seen:.2f} "
+                    f"in simulation, against {value:.2f} predicted. Allow more devices, and check "
+                    "the number with simulation.monte_carlo."
+                )
     if caution:
         warnings.warn(caution, stacklevel=2)
     cautions = (caution,) if caution else ()

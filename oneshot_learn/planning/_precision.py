@@ -9,7 +9,10 @@ import pandas as pd
 
 from .._core.fitting import fit_tables, std_errors
 from .._core.quantities import Quantity
+from .._core.statistics import run_tests
 from .._core.table import Array, Table
+from ..inference._hypotheses import read_hypothesis, read_null
+from ..inference._subject import Subject, input_names
 from ._guess import Guess
 
 # A prediction stands if simulation is within this share of it, and nearly every test has a fit.
@@ -73,6 +76,30 @@ def refit(guess: Guess, design: Table, n_resamples: int, rng: np.random.Generato
         parts.append(np.where(fits.converged[:, None], fits.params, np.nan))
         done, failed = done + size, failed + int((~fits.converged).sum())
     return np.vstack(parts)
+
+
+def simulated_power(
+    guess: Guess,
+    design: Table,
+    hypothesis: Any,
+    test: str,
+    alpha: float,
+    n_resamples: int,
+    rng: np.random.Generator,
+) -> float:
+    """Return the share of simulated runs that reject. One with no finite fit does not."""
+    model, labels = guess.model, guess.labels
+    options = guess.estimator._solver_options()._replace(quick=True)
+    tests = model.simulate(guess.params, design, n_resamples, rng)
+    null: Any
+    if test == "divergence":
+        null = read_null(hypothesis, labels)
+    else:
+        names = input_names(guess.given, guess.estimator)
+        subject = Subject(model, tests.tests(0), labels, names, options)
+        null = read_hypothesis(hypothesis, subject, guess.params).restriction
+    fits = None if test == "rao" else fit_tables(model, tests, len(labels), options)
+    return float((run_tests(model, tests, fits, null, test, options).pvalue < alpha).mean())
 
 
 def measure(

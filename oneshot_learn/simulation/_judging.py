@@ -20,7 +20,7 @@ from .._core.quantities import Quantity
 from .._core.statistics import run_tests
 from .._core.table import Array
 from .._nested_fit import fit_nest, innermost_input
-from .._validation import check_choice, check_stress, make_target
+from .._validation import check_choice, check_stress, column_labels, make_target
 from .._wrappers import Unwrapped, innermost, take_rows, unwrap, with_parameters
 from ..inference._hypotheses import read_hypothesis, read_null
 from ..inference._subject import Subject, fitted_or_given, guesses, unpenalised
@@ -271,12 +271,28 @@ class Entrant:
 _CHOICES = (("outliers_", "outliers", "flagged"), ("best_beta_", "beta", "mean"))
 
 
-def read_prediction(name: str, given: Any) -> Prediction:
-    """Read ``(kind, X, t or q)``, or ``("mean", X)``."""
+def _in_design_order(name: str, X: Any, design: Any, truth: Any) -> Any:
+    """Arrange a condition so that the truth and every estimator read its columns alike."""
+    known = list(getattr(truth, "feature_names_in_", ()))
+    given, planned = ([c for c in column_labels(a) if isinstance(c, str)] for a in (X, design))
+    order = planned or known
+    if given and sorted(given) == sorted(order):
+        return X[order] if planned else X[order].to_numpy()
+    if not given and order != known and sorted(order) == sorted(known):
+        raise ValueError(
+            f"The design's columns {order} are not in the true model's order, {known}, so the "
+            f"prediction {name!r} needs a DataFrame for its condition."
+        )
+    return X
+
+
+def read_prediction(name: str, given: Any, design: Any, truth: Any) -> Prediction:
+    """Read ``(kind, X, t or q)``, or ``("mean", X)``, for the stresses ``design``."""
     if not isinstance(given, tuple | list) or len(given) != (2 if "mean" in given[:1] else 3):
         raise ValueError(
             f"The prediction {name!r} must be (kind, X, t or q), such as ('reliability', [[25]], "
             f"60), or ('mean', X); got {given!r}."
         )
     check_choice(given[0], f"The kind of the prediction {name!r}", KINDS)
-    return Prediction(given[0], given[1], given[2] if len(given) == 3 else 0.0)
+    X = _in_design_order(name, given[1], design, truth)
+    return Prediction(given[0], X, given[2] if len(given) == 3 else 0.0)

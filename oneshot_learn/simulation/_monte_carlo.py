@@ -151,9 +151,12 @@ def monte_carlo(
             raise TypeError(f"{name} must be a dict that gives each a name, got {given!r}.")
     if progress:
         _require_tqdm()
+    with np.errstate(all="ignore"):
+        source = Source(true_model, design, contamination)
+    asked = (predictions or {}).items()
     questions = Questions(
         truth=true_model,
-        predictions={k: read_prediction(k, v) for k, v in (predictions or {}).items()},
+        predictions={k: read_prediction(k, v, source.X, true_model) for k, v in asked},
         methods=None if methods is None else _tuple(methods),
         hypotheses=hypotheses or {},
         tests=_tuple(tests),
@@ -167,7 +170,6 @@ def monte_carlo(
         if method == "bootstrap":
             check_draws(np.zeros((n_resamples, 1)), check_tail(confidence, "two-sided"), 2)
     with np.errstate(all="ignore"):
-        source = Source(true_model, design, contamination)
         entrants = [Entrant(*item, source, questions) for item in _named(estimators).items()]
 
     size = max(1, min(check_whole(chunk_size, "chunk_size"), _CELLS // source.cells))
