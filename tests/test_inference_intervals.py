@@ -288,3 +288,12 @@ def test_rows_in_another_order_are_refused():
     L = pd.DataFrame(np.eye(2), ["a", "b"], ["scale:intercept", "shape:intercept"])
     with pytest.raises(ValueError, match="different orders"):
         inf.wald_test(model, (L, pd.Series({"b": 0, "a": 1})))
+
+
+def test_a_profile_bound_follows_a_ridge_that_turns_back():
+    steps = {"beta": 0, "change_times": [2, 3.5], "end_time": 5}
+    truth = osl.LogNormalStepStress.from_params([3, -0.7, np.log(0.25)], **steps)
+    [(X, y)] = truth.sample([1, 2, 3], 100, random_state=557)  # one failure before the last step
+    model = osl.LogNormalStepStress(**steps).fit(X, y)
+    assert accepted_quantile(model, [-1.08722, 1.9, -5.09347], X, y, [[0]], 0.999) < 0.35
+    assert model.reliability_interval([[0]], 0.35, method="profile")["lower"][0] < 0.001

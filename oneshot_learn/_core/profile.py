@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,8 +21,12 @@ Function = Callable[[Array], tuple[Array, Array]]
 
 # A life that is not rejected at exp(150) times its estimate has no bound.
 _LIFE_REACH = 150.0
+# The same for a log shape, or any other working parameter.
+_PARAMETER_REACH = 20.0
 # The error allowed in the square root of the statistic.
 _TOLERANCE = 1e-6
+# A change in that root which is no mere error.
+_CLEARLY = 1e-3
 _STEPS, _RESTARTS = 150, 6
 # Predictions followed together. Each is evaluated for all, so more would waste work.
 _TOGETHER = 16
@@ -132,25 +137,54 @@ class _Walk:
             walks = w[~(arrived | unbounded)]
         near[walks] = np.where(np.isfinite(far_excess[walks]), far[walks], np.inf)
 
-    def finish(self, reach: Array) -> Array:
-        """Return the bounds, which are infinite if nothing within ``reach`` is rejected."""
+    def set_out(self, reach: Array) -> Index:
+        """Follow one valley to its first rejection, and return the walks that met one."""
         movable = np.isfinite(self.origin) & (self.stride > 0) & (reach > 0)
         self.near[~movable] = np.inf
-        walks = np.flatnonzero(movable)
+        self._cross(np.flatnonzero(movable), reach)
+        return np.flatnonzero(self.near < np.inf)
+
+    def _search(self, walks: Index, distance: Array, start: Array, limit: float) -> Index:
+        """Search afresh at these positions; move and return the walks with less excess there."""
+        if not len(walks):
+            return walks
+        problem = self.problem(walks, distance)
+        found, loss = problem.solve(self.profile.options, start)
+        excess = self.profile.excess(problem, found.theta, loss)
+        self.near[walks[np.isnan(loss)]] = np.inf
+        accepted = excess < limit
+        walks, distance = walks[accepted], distance[accepted]
+        self.theta[walks] = found.theta[accepted]
+        self.excess[walks] = np.minimum(excess[accepted], -_CLEARLY)
+        self.near[walks], self.velocity[walks], self.stride[walks] = distance, 0.0, distance / 8
+        return walks
+
+    def _jump(self, walks: Index, reach: Array) -> Index:
+        """Move on the walks that stopped short of a landmark, and return them."""
+        points = self.profile.landmarks[self.tests[walks]]
+        count = points.shape[1]
+        level = _Level(self.function, self.rows, self.origin)
+        flat = points.reshape(-1, points.shape[2])
+        value = level.evaluate(self.profile.objective, flat, walks.repeat(count))[0]
+        distance = np.fmax(self.sign[walks, None] * value.reshape(-1, count), 0)
+        at = np.arange(len(walks)), distance.argmax(axis=1)
+        distance = np.minimum(distance[at], reach[walks])
+        short = distance > 1.001 * self.near[walks]
+        # A landmark is on the edge of what is accepted, so it may be the bound itself.
+        return self._search(walks[short], distance[short], points[at][short], _CLEARLY)
+
+    def finish(self, reach: Array) -> Array:
+        """Return the bounds, which are infinite if nothing within ``reach`` is rejected."""
+        walks = self.set_out(reach)
+        if len(walks):
+            self._cross(self._jump(walks, reach), reach)
         for _ in range(_RESTARTS):
-            self._cross(walks, reach)
+            # A walk follows one valley. Search afresh, and go on if a better fit is accepted.
             walks = walks[self.near[walks] < np.inf]
+            walks = self._search(walks, self.near[walks], self.theta[walks], -_CLEARLY)
             if not len(walks):
                 break
-            # The walk followed one valley. Search afresh, and go on if a better fit is accepted.
-            problem = self.problem(walks, self.near[walks])
-            found, loss = problem.solve(self.profile.options, self.theta[walks])
-            excess = self.profile.excess(problem, found.theta, loss)
-            self.near[walks[np.isnan(loss)]] = np.inf
-            accepted = excess < -1e-3
-            walks = walks[accepted]
-            self.theta[walks], self.excess[walks] = found.theta[accepted], excess[accepted]
-            self.velocity[walks], self.stride[walks] = 0.0, self.near[walks] / 8
+            self._cross(walks, reach)
         else:
             self.near[walks] = np.inf
         return np.where(self.near < np.inf, self.origin + self.sign * self.near, self.sign * np.inf)
@@ -169,6 +203,25 @@ class _Profile:
         which = np.arange(len(params))
         self.loss = objective.evaluate(self.theta, which)[0]
         self.covariance = objective.covariance(self.theta, which)
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """The ends ``(batch, 2 p, p)`` of each working parameter's own profile.
+
+        Along a ridge a prediction can move one way and then far the other, which a walk that
+        only ever moves it outwards does not see.
+        """
+        batch, p = self.theta.shape
+        tests, side, rows = (a.ravel() for a in np.indices((batch, 2, p)))
+        gradient = np.linalg.inv(self.objective.to_user)
+
+        def working(params: Array) -> tuple[Array, Array]:
+            return self.objective.working_params(params), gradient
+
+        walk = _Walk(self, working, rows, tests, 2.0 * side - 1)
+        walk.begin(self.theta[tests])
+        walk.set_out(np.full(len(tests), _PARAMETER_REACH))
+        return walk.theta.reshape(batch, 2 * p, p)
 
     def excess(self, problem: Restricted, theta: Array, loss: Array) -> Array:
         """Return the root of the statistic less its critical value; NaN where there is no fit."""
@@ -193,7 +246,7 @@ class _Profile:
             # The mean is finite only for a log shape above zero, so bound the shape first.
             shape = _Walk(self, lambda params: _log_shape(quantity, params), rows, tests, -sign)
             shape.begin(theta)
-            edge = shape.finish(np.full(len(sign), 20.0))
+            edge = shape.finish(np.full(len(sign), _PARAMETER_REACH))
             certain = (sign < 0) & (edge <= 0)
             reach[edge <= 0] = 0.0
             walks = np.flatnonzero((estimate == np.inf) & (edge > 0))
