@@ -15,11 +15,12 @@ main_job() {
 
 git clone --quiet "$root" source
 "${PYTHON:-python3}" -m venv venv
-venv/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist ./source
-venv/bin/python -m pip install --quiet dist/*.whl
+# The pip that comes with Python 3.11 rejects "name[extra] @ git+file:///...", so the wheel takes the extra.
+venv/bin/python -m pip install --quiet "git+file://$work/source"
 main_job
 
 venv/bin/python -m pip uninstall --quiet --yes oneshot-learn
-venv/bin/python -m pip install --quiet "oneshot-learn[plot] @ git+file://$work/source"
+venv/bin/python -m pip wheel --quiet --no-deps --wheel-dir dist ./source
+venv/bin/python -m pip install --quiet "$(echo dist/*.whl)[plot]"
 main_job --report report.html
 test -s report.html
