@@ -15,7 +15,7 @@ main_job() {
 
 git clone --quiet "$root" source
 "${PYTHON:-python3}" -m venv venv
-# The pip that comes with Python 3.11 rejects "name[extra] @ git+file:///...", so the wheel takes the extra.
+# pip 23.2 rejects "name[extra] @ git+file:///...", so the wheel takes the extra.
 venv/bin/python -m pip install --quiet "git+file://$work/source"
 main_job
 
