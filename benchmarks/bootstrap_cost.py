@@ -7,7 +7,7 @@ import numpy as np
 from common import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X, best_times, machine, verdict
 
 from oneshot_learn import LogNormalOneShot
-from oneshot_learn._core.resampling import percentiles
+from oneshot_learn._core.bounds.resampling import percentiles
 from oneshot_learn.datasets import load_electric_current
 from oneshot_learn.inference import bootstrap
 from oneshot_learn.simulation import fit_many

@@ -1,6 +1,6 @@
 """Robust estimators for one-shot device and step-stress life tests."""
 
-from ._validation import make_target
+from ._estimator.validation import make_target
 from .one_shot import (
     ExponentialOneShot,
     GammaOneShot,

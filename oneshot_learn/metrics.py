@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._core.one_shot_model import OneShotModel
-from ._criteria import gap_size, pilot_params, scored_table, warwick_jones
-from ._validation import check_number
-from ._wrappers import unwrap
+from ._core.inspected.observation import OneShotModel
+from ._estimator.validation import check_number
+from ._estimator.wrappers import unwrap
+from .model_selection._criteria import gap_size, pilot_params, scored_table, warwick_jones
 
 __all__ = ["brier_scorer", "max_ae_scorer", "rmse_scorer", "warwick_jones_scorer"]
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._base import LifeEstimator
-from ._core import families
-from ._core.model import LifeModel
-from ._core.one_shot_model import OneShotModel
-from ._core.table import Table
-from ._validation import (
+from ._core.inspected.observation import OneShotModel
+from ._core.life import families
+from ._core.observation import LifeModel
+from ._core.solver.table import Table
+from ._estimator.base import LifeEstimator
+from ._estimator.validation import (
     check_choice,
     check_number,
     check_table,

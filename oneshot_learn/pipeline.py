@@ -12,8 +12,8 @@ from sklearn.compose import ColumnTransformer
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 from sklearn.utils.validation import check_is_fitted
 
-from ._nested_fit import fit_nest, fit_transformers
-from ._wrappers import WrapperMixin, as_rows, is_stepped
+from ._estimator.nested_fit import fit_nest, fit_transformers
+from ._estimator.wrappers import WrapperMixin, as_rows, is_stepped
 
 __all__ = ["ReliabilityPipeline", "make_pipeline"]
 

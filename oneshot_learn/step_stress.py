@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._base import LifeEstimator
-from ._core import families
 from ._core.fitting import fit_objective
-from ._core.model import LifeModel
-from ._core.step_stress_model import StepStressModel
-from ._core.table import Array, Table
-from ._validation import (
+from ._core.life import families
+from ._core.observation import LifeModel
+from ._core.solver.table import Array, Table
+from ._core.timed.observation import StepStressModel
+from ._estimator.base import LifeEstimator
+from ._estimator.validation import (
     as_floats,
     check_number,
     check_stress,

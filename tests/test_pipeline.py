@@ -17,7 +17,7 @@ from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_sc
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 
 from oneshot_learn import LogNormalOneShot, WeibullOneShot, make_target
-from oneshot_learn._wrappers import unwrap
+from oneshot_learn._estimator.wrappers import unwrap
 from oneshot_learn.datasets import load_electric_current
 from oneshot_learn.model_selection import BetaSearch
 from oneshot_learn.outliers import OutlierScreen

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .linalg import square_root
-from .model import LifeModel
-from .objective import Objective
-from .search import Options, search
-from .solver import Status
-from .table import Array, Index, Mask, Table
+from .observation import LifeModel
+from .solver.linalg import square_root
+from .solver.newton import Status
+from .solver.objective import Objective
+from .solver.search import Options, search
+from .solver.table import Array, Index, Mask, Table
 
 # The number of table cells that are solved together, which bounds the memory.
 _CELLS = 2**17

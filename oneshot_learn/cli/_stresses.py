@@ -6,7 +6,7 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from .._temperatures import UNITS, named_unit
+from ..preprocessing._temperatures import UNITS, named_unit
 from ._arguments import LAWS
 
 THERMAL_LAWS = ("arrhenius", "eyring")

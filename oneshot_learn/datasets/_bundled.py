@@ -6,7 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 from sklearn.utils import Bunch
 
-from .._validation import make_target
+from .._estimator.validation import make_target
 
 Loaded: TypeAlias = Bunch | tuple[pd.DataFrame, pd.DataFrame]
 

@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._validation import as_floats, check_number, check_whole, make_target, reject, require_finite
+from .._estimator.validation import (
+    as_floats,
+    check_number,
+    check_whole,
+    make_target,
+    reject,
+    require_finite,
+)
 
 
 def step_stress_table(

@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.exceptions import ConvergenceWarning
 
-from .._bounds import check_draws, check_tail, open_unasked
-from .._core import resampling
-from .._core.quantities import Kind
-from .._core.table import Array
-from .._wrappers import unwrap
+from .._core.bounds import resampling
+from .._core.bounds.quantities import Kind
+from .._core.solver.table import Array
+from .._estimator.bounds import check_draws, check_tail, open_unasked
+from .._estimator.wrappers import unwrap
 
 _COLUMNS = ["estimate", "bias", "std_error", "rmse", "lower", "upper"]
 

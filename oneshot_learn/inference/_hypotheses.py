@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.restrictions import FunctionRestriction, LinearRestriction, Restriction
-from .._core.table import Array
-from .._validation import as_floats, check_order, require_finite
+from .._core.solver.restrictions import FunctionRestriction, LinearRestriction, Restriction
+from .._core.solver.table import Array
+from .._estimator.validation import as_floats, check_order, require_finite
 from ._subject import Subject
 
 

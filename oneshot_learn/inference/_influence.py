@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core import one_shot_diagnostics, statistics
-from .._core.step_stress_model import StepStressModel
-from .._core.table import Array
-from .._validation import as_floats, check_choice, reject
-from .._wrappers import as_profiles, unwrap
+from .._core.bounds import statistics
+from .._core.inspected import diagnostics as one_shot_diagnostics
+from .._core.solver.table import Array
+from .._core.timed.observation import StepStressModel
+from .._estimator.validation import as_floats, check_choice, reject
+from .._estimator.wrappers import as_profiles, unwrap
 from ._hypotheses import read_hypothesis
 from ._subject import Subject, fitted, one_shot, row_positions
 

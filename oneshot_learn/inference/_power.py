@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .._core import one_shot_diagnostics, statistics
-from .._validation import check_choice, check_fraction, check_table
-from .._wrappers import unwrap
+from .._core.bounds import statistics
+from .._core.inspected import diagnostics as one_shot_diagnostics
+from .._estimator.validation import check_choice, check_fraction, check_table
+from .._estimator.wrappers import unwrap
 from ._hypotheses import read_hypothesis, read_null
 from ._subject import Subject, input_names, one_shot, unpenalised
 from ._tests import SINGULAR_NULL, check_test

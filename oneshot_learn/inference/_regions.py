@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._core.design import triangular_factor
-from .._core.quantities import LifeRatio
-from .._queries import pair
-from .._validation import check_fraction, check_whole, reject
-from .._wrappers import unwrap
+from .._core.bounds.quantities import LifeRatio
+from .._core.life.design import triangular_factor
+from .._estimator.queries import pair
+from .._estimator.validation import check_fraction, check_whole, reject
+from .._estimator.wrappers import unwrap
 from ._hypotheses import positions
 
 

@@ -8,15 +8,15 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
-from .._base import LifeEstimator
 from .._core.fitting import Fits
-from .._core.model import LifeModel
-from .._core.one_shot_model import OneShotModel
-from .._core.search import Options
-from .._core.table import Array, Table
-from .._nested_fit import fit_transformers
-from .._validation import check_table, default_names
-from .._wrappers import check_data, innermost, unwrap
+from .._core.inspected.observation import OneShotModel
+from .._core.observation import LifeModel
+from .._core.solver.search import Options
+from .._core.solver.table import Array, Table
+from .._estimator.base import LifeEstimator
+from .._estimator.nested_fit import fit_transformers
+from .._estimator.validation import check_table, default_names
+from .._estimator.wrappers import check_data, innermost, unwrap
 
 
 class Subject(NamedTuple):

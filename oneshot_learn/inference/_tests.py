@@ -9,15 +9,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .._core import statistics
+from .._core.bounds import statistics
 from .._core.fitting import Fits, std_errors
-from .._core.linalg import square_root
-from .._core.model import LifeModel
-from .._core.restricted import Restricted
-from .._core.restrictions import LinearRestriction
-from .._core.search import Solution
-from .._core.solver import Status
-from .._validation import check_choice
+from .._core.observation import LifeModel
+from .._core.solver.linalg import square_root
+from .._core.solver.newton import Status
+from .._core.solver.restricted import Restricted
+from .._core.solver.restrictions import LinearRestriction
+from .._core.solver.search import Solution
+from .._estimator.validation import check_choice
 from ..exceptions import RobustnessWarning
 from ._hypotheses import Hypothesis, read_hypothesis, read_null
 from ._results import HypothesisResult, RestrictedFit

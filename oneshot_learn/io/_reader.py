@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from .._validation import make_target
+from .._estimator.validation import make_target
 from ._counts import choose_layout, drop_totals, note_exact_times, read_counts
 from ._files import read_grid
 from ._headers import ROLES

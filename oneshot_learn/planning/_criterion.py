@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.linalg import dot_rows, inverse_positive
-from .._core.table import Array
+from .._core.solver.linalg import dot_rows, inverse_positive
+from .._core.solver.table import Array
 from ._information import Devices, log_determinant
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from .._core.quantities import Quantity
-from .._core.table import Array
-from .._validation import (
+from .._core.bounds.quantities import Quantity
+from .._core.solver.table import Array
+from .._estimator.validation import (
     as_floats,
     check_choice,
     check_fraction,

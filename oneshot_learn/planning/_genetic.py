@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.table import Array, Index
+from .._core.solver.table import Array, Index
 
 
 def parents_by_rank(cost: Array, count: int, rng: np.random.Generator) -> Index:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.one_shot_checks import design_defect
-from .._core.quantities import Kind, Quantity
-from .._core.table import Array, Index, Table
-from .._validation import check_fraction, check_number, check_table, default_names
-from .._wrappers import unwrap
+from .._core.bounds.quantities import Kind, Quantity
+from .._core.inspected.checks import design_defect
+from .._core.solver.table import Array, Index, Table
+from .._estimator.validation import check_fraction, check_number, check_table, default_names
+from .._estimator.wrappers import unwrap
 from ..one_shot import OneShotEstimator
 from ._information import Information
 

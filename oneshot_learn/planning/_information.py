@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.design import block_diagonal, whiten
-from .._core.linalg import inverse_positive, square_root
-from .._core.model import LifeModel
-from .._core.one_shot_loss import information_weights
-from .._core.table import Array, Index
+from .._core.inspected.loss import information_weights
+from .._core.life.design import block_diagonal, whiten
+from .._core.observation import LifeModel
+from .._core.solver.linalg import inverse_positive, square_root
+from .._core.solver.table import Array, Index
 
 # A variance inflated this much by the other parameters has too few digits left to trust.
 _INFLATION = 1e11

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._core.table import Array
-from .._validation import check_number, check_whole
+from .._core.solver.table import Array
+from .._estimator.validation import check_number, check_whole
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.table import Array
-from .._validation import make_rng
+from .._core.solver.table import Array
+from .._estimator.validation import make_rng
 from ._guess import COLUMNS, Guess, show
 from ._precision import check_resamples
 from ._problem import Problem

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._core.bounds.quantities import Quantity
+from .._core.bounds.statistics import run_tests
 from .._core.fitting import fit_tables, std_errors
-from .._core.quantities import Quantity
-from .._core.statistics import run_tests
-from .._core.table import Array, Table
+from .._core.solver.table import Array, Table
 from ..inference._hypotheses import read_hypothesis, read_null
 from ..inference._subject import Subject, input_names
 from ._guess import Guess

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.fitting import std_errors
-from .._core.table import Array, Table, label_rows
-from .._validation import check_choice, check_number
+from .._core.solver.table import Array, Table, label_rows
+from .._estimator.validation import check_choice, check_number
 from ._criterion import Criterion
 from ._guess import Guess
 from ._information import Information

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.table import Array
-from .._validation import as_floats, require_finite
+from .._core.solver.table import Array
+from .._estimator.validation import as_floats, require_finite
 from ._guess import Guess
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from .._core.table import Array, Index
+from .._core.solver.table import Array, Index
 from ._criterion import Criterion
 from ._information import Information
 from ._limits import Limits, apportion

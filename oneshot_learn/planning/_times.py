@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from .._core.table import Array
-from .._validation import (
+from .._core.solver.table import Array
+from .._estimator.validation import (
     as_floats,
     check_choice,
     check_fraction,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.table import Array
-from .._validation import as_floats, check_number
+from .._core.solver.table import Array
+from .._estimator.validation import as_floats, check_number
 from . import _canvas
 from ._canvas import COLORS, GREY, Display, Entry
 from ._model import Model, distinct

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from .._core.table import Array
-from .._validation import check_fraction
+from .._core.solver.table import Array
+from .._estimator.validation import check_fraction
 from . import _canvas
 from ._canvas import GREY, Display
 from ._model import Model, describe, distinct

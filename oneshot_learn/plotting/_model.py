@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from .._core.families import LogLocationScale
-from .._core.product_limit import product_limit
-from .._core.table import Array, Index, Mask, Table
-from .._screening import form_groups
-from .._validation import check_stress, default_names
-from .._wrappers import as_rows, check_data, unwrap
+from .._core.life.families import LogLocationScale
+from .._core.solver.table import Array, Index, Mask, Table
+from .._core.timed.product_limit import product_limit
+from .._estimator.validation import check_stress, default_names
+from .._estimator.wrappers import as_rows, check_data, unwrap
 from ..inference._subject import row_positions
+from ..outliers._screening import form_groups
 from ..step_stress import StepStressEstimator
 
 

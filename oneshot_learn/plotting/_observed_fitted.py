@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.table import Array
+from .._core.solver.table import Array
 from . import _canvas
 from ._canvas import COLORS, GREY, LITERAL, Display
 from ._model import Data, Model, distinct

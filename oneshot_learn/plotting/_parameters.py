@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._validation import check_fraction
+from .._estimator.validation import check_fraction
 from ..inference import confidence_ellipse, influence
 from ..model_selection import BetaSearch
 from . import _canvas

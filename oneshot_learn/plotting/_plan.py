@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._validation import check_table
-from .._wrappers import as_rows
+from .._estimator.validation import check_table
+from .._estimator.wrappers import as_rows
 from . import _canvas
 from ._canvas import COLORS, LITERAL, Display
 from ._model import Model, describe, distinct

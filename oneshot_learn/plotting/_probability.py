@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._core.table import Array
+from .._core.solver.table import Array
 from . import _canvas
 from ._canvas import COLORS, GREY, Display
 from ._model import Model, distinct

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.model import LifeModel
-from .._core.one_shot_model import OneShotModel
-from .._core.step_stress_model import StepStressModel
-from .._core.table import Array, Index, Table
-from .._validation import as_floats, check_number, check_table, reject, require_finite
-from .._wrappers import as_profiles, as_rows, unwrap
+from .._core.inspected.observation import OneShotModel
+from .._core.observation import LifeModel
+from .._core.solver.table import Array, Index, Table
+from .._core.timed.observation import StepStressModel
+from .._estimator.validation import as_floats, check_number, check_table, reject, require_finite
+from .._estimator.wrappers import as_profiles, as_rows, unwrap
 from ..step_stress import StepStressEstimator
 
 

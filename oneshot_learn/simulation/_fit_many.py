@@ -5,8 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.table import Array, Mask
-from .._validation import as_floats, check_failures, check_table, default_names, require_finite
+from .._core.solver.table import Array, Mask
+from .._estimator.validation import (
+    as_floats,
+    check_failures,
+    check_table,
+    default_names,
+    require_finite,
+)
 from ..one_shot import OneShotEstimator
 
 

@@ -11,17 +11,17 @@ from scipy import special
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._base import LifeEstimator
-from .._bounds import check_tail
-from .._core import resampling
+from .._core.bounds import resampling
+from .._core.bounds.profile import profile_bounds
+from .._core.bounds.quantities import Quantity
+from .._core.bounds.statistics import run_tests
 from .._core.fitting import Fits, fit_tables
-from .._core.profile import profile_bounds
-from .._core.quantities import Quantity
-from .._core.statistics import run_tests
-from .._core.table import Array
-from .._nested_fit import fit_nest, innermost_input
-from .._validation import check_choice, check_stress, column_labels, make_target
-from .._wrappers import Unwrapped, innermost, take_rows, unwrap, with_parameters
+from .._core.solver.table import Array
+from .._estimator.base import LifeEstimator
+from .._estimator.bounds import check_tail
+from .._estimator.nested_fit import fit_nest, innermost_input
+from .._estimator.validation import check_choice, check_stress, column_labels, make_target
+from .._estimator.wrappers import Unwrapped, innermost, take_rows, unwrap, with_parameters
 from ..inference._hypotheses import read_hypothesis, read_null
 from ..inference._subject import Subject, fitted_or_given, guesses, unpenalised
 from ..inference._tests import check_test

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from .._bounds import check_draws, check_tail
-from .._core.intervals import PROBABILITY_METHODS
-from .._validation import check_choice, check_fraction, check_whole, make_rng
+from .._core.bounds.delta import PROBABILITY_METHODS
+from .._estimator.bounds import check_draws, check_tail
+from .._estimator.validation import check_choice, check_fraction, check_whole, make_rng
 from ._drawing import Contamination, Source
 from ._judging import Entrant, Questions, read_prediction
 from ._tally import Key, Tally

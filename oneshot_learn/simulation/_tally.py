@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.table import Array
+from .._core.solver.table import Array
 
 
 class Key(NamedTuple):

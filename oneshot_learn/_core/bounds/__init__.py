@@ -1,0 +1,1 @@
+"""Intervals and test statistics, for any life under any observation."""

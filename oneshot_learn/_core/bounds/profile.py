@@ -1,0 +1,304 @@
+"""Profile bounds: how far a prediction can move before the test of that one value rejects it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..fitting import Fits
+from ..solver.linalg import dot_rows
+from ..solver.newton import descend
+from ..solver.objective import Objective
+from ..solver.restricted import Restricted
+from ..solver.restrictions import Restriction
+from ..solver.search import Options
+from ..solver.table import Array, Index, Table
+from .quantities import Quantity
+
+# Maps parameters (batch, p) to values (batch, rows) and their gradients.
+Function = Callable[[Array], tuple[Array, Array]]
+
+# A life that is not rejected at exp(150) times its estimate has no bound.
+_LIFE_REACH = 150.0
+# The same for a log shape, or any other working parameter.
+_PARAMETER_REACH = 20.0
+# The error allowed in the square root of the statistic.
+_TOLERANCE = 1e-6
+# A change in that root which is no mere error.
+_CLEARLY = 1e-3
+_STEPS, _RESTARTS = 150, 6
+# Predictions followed together. Each is evaluated for all, so more would waste work.
+_TOGETHER = 16
+
+
+@dataclass(frozen=True)
+class _Level(Restriction):
+    """In problem ``i``, the row ``rows[i]`` of the function equals ``target[i]``."""
+
+    function: Function
+    rows: Index
+    target: Array
+
+    def evaluate(self, objective: Objective, theta: Array, which: Index) -> tuple[Array, Array]:
+        value, gradient = self.function(objective.user_params(theta))
+        at = np.arange(len(theta)), self.rows[which]
+        gradient = np.broadcast_to(gradient, (*value.shape, theta.shape[1]))[at]
+        return (value[at] - self.target[which])[:, None], (gradient @ objective.to_user)[:, None]
+
+
+class _Walk:
+    """Restricted fits, followed outwards from accepted points until their test rejects.
+
+    Walk ``i`` moves the row ``rows[i]`` of the function in the test ``tests[i]``. Positions are
+    distances from the start in the direction ``sign[i]``, and ``excess`` is the square root of
+    the statistic less its critical value.
+    """
+
+    def __init__(
+        self, profile: "_Profile", function: Function, rows: Index, tests: Index, sign: Array
+    ) -> None:
+        self.profile, self.function = profile, function
+        self.rows, self.tests, self.sign = rows, tests, sign
+
+    def begin(self, theta: Array) -> None:
+        """Start from these points, which the test must accept."""
+        count, free = len(theta), self.profile.objective
+        level = _Level(self.function, self.rows, np.zeros(count))
+        value, gradient = (a[:, 0] for a in level.evaluate(free, theta, np.arange(count)))
+        pull = dot_rows(self.profile.covariance[self.tests], gradient[:, None])
+        variance = dot_rows(pull, gradient)
+        self.origin, self.theta = value, theta.copy()
+        self.velocity = pull * (self.sign / variance)[:, None]
+        unit = 1 / np.sqrt(dot_rows(self.velocity, self.velocity))
+        self.stride = np.minimum(0.6 * self.profile.critical * np.sqrt(variance), unit / 2)
+        self.near, self.excess = np.zeros(count), np.full(count, -self.profile.critical)
+
+    def problem(self, walks: Index, distance: Array) -> Restricted:
+        """Return the restricted problems of some walks, at these positions."""
+        target = self.origin[walks] + self.sign[walks] * distance
+        level = _Level(self.function, self.rows[walks], target)
+        return Restricted(self.profile.objective, level, self.tests[walks])
+
+    def _try(self, walks: Index, distance: Array) -> tuple[Array, Array]:
+        """Fit at these positions, from the last accepted fits or their extrapolation."""
+        problem, which = self.problem(walks, distance), np.arange(len(walks))
+        last = self.theta[walks]
+        starts = np.vstack(
+            [last + (distance - self.near[walks])[:, None] * self.velocity[walks], last]
+        )
+        better = problem.loss(starts, np.tile(which, 2)).reshape(2, -1).argmin(axis=0)
+        options = self.profile.options
+        run = descend(problem, starts[better * len(walks) + which], which, *options[:2])
+        return run.theta, self.profile.excess(problem, run.theta, run.loss)
+
+    def _cross(self, walks: Index, reach: Array) -> None:
+        """Walk to the first rejection, and leave ``near`` there; infinite if there is none."""
+        near, excess, robust = self.near, self.excess, self.profile.objective.beta > 0
+        far, far_excess, leap = np.full((3, len(near)), np.inf)
+        # The Illinois rule: an end of the bracket that stays put counts for less each time.
+        near_weight, far_weight = np.ones((2, len(near)))
+        for _ in range(_STEPS):
+            if not len(walks):
+                return
+            w, width = walks, (far - near)[walks]
+            below, above = -excess[w] * near_weight[w], np.fmin(far_excess[w], 3) * far_weight[w]
+            # A robust statistic can fall again beyond its first crossing, so do not leap.
+            stride = np.minimum(self.stride[w], 0.4 + 0.3 * near[w] if robust else np.inf)
+            step = np.where(width < np.inf, width * below / (below + above), stride)
+            # A rejection that followed a long leap may be a poor fit: retry it from close by.
+            retry = (width < leap[w] / 16) & (excess[w] < -0.02)
+            trial = np.where(retry, far[w], np.minimum(near[w] + step, reach[w]))
+            step = trial - near[w]
+            theta, found = self._try(w, trial)
+
+            inside = found < _TOLERANCE
+            a, r = w[inside], w[~inside]
+            rate = ((found - excess[w]) / step)[inside]
+            ahead = np.where(rate > 0, -1.02 * found[inside] / rate, np.inf)
+            self.stride[a] = np.minimum(ahead, np.minimum(trial, 4 * step)[inside])
+            self.velocity[a] = ((theta - self.theta[w]) / step[:, None])[inside]
+            self.theta[a], near[a], excess[a] = theta[inside], trial[inside], found[inside]
+            far[a[near[a] >= far[a]]] = np.inf
+            far[r], far_excess[r], leap[r] = trial[~inside], found[~inside], step[~inside]
+            far_weight[a] *= np.where(near_weight[a] == 1, 0.5, 1.0)
+            near_weight[r] *= np.where(far_weight[r] == 1, 0.5, 0.999)
+            near_weight[a], far_weight[r] = 1.0, 1.0
+
+            closed = near[w] > far[w] * (1 - 1e-7)
+            # A likelihood's profile has no jumps, so a jump there is a fit that failed. The Rao
+            # statistic does jump, where one restricted minimum gives way to another.
+            jumped = closed & (excess[w] < -0.02)
+            failed = jumped & (np.isnan(far_excess[w]) | (not robust))
+            arrived = closed | (excess[w] > -_TOLERANCE)
+            unbounded = failed | (near[w] >= reach[w])
+            near[w[jumped]] = far[w[jumped]]
+            near[w[unbounded]] = np.inf
+            walks = w[~(arrived | unbounded)]
+        near[walks] = np.where(np.isfinite(far_excess[walks]), far[walks], np.inf)
+
+    def set_out(self, reach: Array) -> Index:
+        """Follow one valley to its first rejection, and return the walks that met one."""
+        movable = np.isfinite(self.origin) & (self.stride > 0) & (reach > 0)
+        self.near[~movable] = np.inf
+        self._cross(np.flatnonzero(movable), reach)
+        return np.flatnonzero(self.near < np.inf)
+
+    def _search(self, walks: Index, distance: Array, start: Array, limit: float) -> Index:
+        """Search afresh at these positions; move and return the walks with less excess there."""
+        if not len(walks):
+            return walks
+        problem = self.problem(walks, distance)
+        found, loss = problem.solve(self.profile.options, start)
+        excess = self.profile.excess(problem, found.theta, loss)
+        self.near[walks[np.isnan(loss)]] = np.inf
+        accepted = excess < limit
+        walks, distance = walks[accepted], distance[accepted]
+        self.theta[walks] = found.theta[accepted]
+        self.excess[walks] = np.minimum(excess[accepted], -_CLEARLY)
+        self.near[walks], self.velocity[walks], self.stride[walks] = distance, 0.0, distance / 8
+        return walks
+
+    def _jump(self, walks: Index, reach: Array) -> Index:
+        """Move on the walks that stopped short of a landmark, and return them."""
+        points = self.profile.landmarks[self.tests[walks]]
+        count = points.shape[1]
+        level = _Level(self.function, self.rows, self.origin)
+        flat = points.reshape(-1, points.shape[2])
+        value = level.evaluate(self.profile.objective, flat, walks.repeat(count))[0]
+        distance = np.fmax(self.sign[walks, None] * value.reshape(-1, count), 0)
+        at = np.arange(len(walks)), distance.argmax(axis=1)
+        distance = np.minimum(distance[at], reach[walks])
+        short = distance > 1.001 * self.near[walks]
+        # A landmark is on the edge of what is accepted, so it may be the bound itself.
+        return self._search(walks[short], distance[short], points[at][short], _CLEARLY)
+
+    def finish(self, reach: Array) -> Array:
+        """Return the bounds, which are infinite if nothing within ``reach`` is rejected."""
+        walks = self.set_out(reach)
+        if len(walks):
+            self._cross(self._jump(walks, reach), reach)
+        for _ in range(_RESTARTS):
+            # A walk follows one valley. Search afresh, and go on if a better fit is accepted.
+            walks = walks[self.near[walks] < np.inf]
+            walks = self._search(walks, self.near[walks], self.theta[walks], -_CLEARLY)
+            if not len(walks):
+                break
+            self._cross(walks, reach)
+        else:
+            self.near[walks] = np.inf
+        return np.where(self.near < np.inf, self.origin + self.sign * self.near, self.sign * np.inf)
+
+
+class _Profile:
+    """A batch of converged fits, and the test that decides which values they accept."""
+
+    def __init__(
+        self, objective: Objective, params: Array, critical: float, options: Options
+    ) -> None:
+        self.objective, self.critical = objective, critical
+        # A restricted fit that stops early overstates its statistic, and narrows the interval.
+        self.options = Options(min(options.tol, 1e-6), max(options.max_iter, 200), options.quick)
+        self.params, self.theta = params, objective.working_params(params)
+        which = np.arange(len(params))
+        self.loss = objective.evaluate(self.theta, which)[0]
+        self.covariance = objective.covariance(self.theta, which)
+
+    @cached_property
+    def landmarks(self) -> Array:
+        """The ends ``(batch, 2 p, p)`` of each working parameter's own profile.
+
+        Along a ridge a prediction can move one way and then far the other, which a walk that
+        only ever moves it outwards does not see.
+        """
+        batch, p = self.theta.shape
+        tests, side, rows = (a.ravel() for a in np.indices((batch, 2, p)))
+        gradient = np.linalg.inv(self.objective.to_user)
+
+        def working(params: Array) -> tuple[Array, Array]:
+            return self.objective.working_params(params), gradient
+
+        walk = _Walk(self, working, rows, tests, 2.0 * side - 1)
+        walk.begin(self.theta[tests])
+        walk.set_out(np.full(len(tests), _PARAMETER_REACH))
+        return walk.theta.reshape(batch, 2 * p, p)
+
+    def excess(self, problem: Restricted, theta: Array, loss: Array) -> Array:
+        """Return the root of the statistic less its critical value; NaN where there is no fit."""
+        if self.objective.beta:
+            statistic = problem.rao(theta, np.arange(len(theta)))
+        else:
+            statistic = 2 * problem.devices * (loss - self.loss[problem.tests])
+        return np.where(loss < np.inf, np.sqrt(statistic.clip(0)) - self.critical, np.nan)
+
+    def bounds(self, quantity: Quantity, signs: Array) -> Array:
+        """Return the bounds ``(signs, batch, rows)`` on the linear scale."""
+        value, gradient = quantity.linear(self.params)
+        side, tests, rows = (a.ravel() for a in np.indices((len(signs), *value.shape)))
+        sign, estimate, theta = signs[side], value[tests, rows], self.theta[tests]
+        certain = ~np.broadcast_to((gradient != 0).any(axis=-1), value.shape)[tests, rows]
+        reach = np.full(len(sign), _LIFE_REACH)
+        if quantity.is_probability:
+            reach = sign * (_ends(quantity)[(sign > 0).astype(int)] - estimate)
+        elif quantity.kind == "mean" and np.isinf(
+            quantity.model.family.log_mean(np.zeros(1))[0][0]
+        ):
+            # The mean is finite only for a log shape above zero, so bound the shape first.
+            shape = _Walk(self, lambda params: _log_shape(quantity, params), rows, tests, -sign)
+            shape.begin(theta)
+            edge = shape.finish(np.full(len(sign), _PARAMETER_REACH))
+            certain = (sign < 0) & (edge <= 0)
+            reach[edge <= 0] = 0.0
+            walks = np.flatnonzero((estimate == np.inf) & (edge > 0))
+            if len(walks):  # start from a finite mean that is still accepted
+                distance = np.minimum(edge[walks] / 2, 0.5) - shape.origin[walks]
+                problem = shape.problem(walks, distance)
+                theta[walks] = problem.solve(self.options, theta[walks])[0].theta
+        walk = _Walk(self, quantity.linear, rows, tests, sign)
+        walk.begin(theta)
+        bound = np.where(certain, estimate, walk.finish(np.where(certain, 0.0, reach)))
+        return bound.reshape(len(signs), *value.shape)
+
+
+def _log_shape(quantity: Quantity, params: Array) -> tuple[Array, Array]:
+    at = quantity.model.position(params, quantity.X, np.ones(len(quantity.X)))
+    return at.s, at.ds
+
+
+def _ends(quantity: Quantity) -> Array:
+    """Return the indices beyond which a probability is 0 or 1 in floating point."""
+    z = np.geomspace(1, 1e3, 50)
+    law = quantity.model.family.law
+    return np.array([-z[law.tails(-z).log_F < -745][0], z[law.tails(z).log_R < -745][0]])
+
+
+def profile_bounds(
+    quantity: Quantity,
+    table: Table,
+    fits: Fits,
+    critical: float,
+    options: Options,
+    side: str = "two-sided",
+) -> tuple[Array, Array]:
+    """Return the lower and upper bounds ``(batch, rows)``; NaN where a fit did not converge.
+
+    A value is rejected when the root of its statistic exceeds ``critical``: the likelihood
+    ratio at beta 0, and the Rao-type statistic otherwise. A bound that does not exist is the end
+    of the quantity's range, and so is the one that ``side`` does not ask for.
+    """
+    count, good = len(quantity.X), np.flatnonzero(fits.converged)
+    bounds = np.full((2, table.batch, count), np.nan)
+    bounds[0, good], bounds[1, good] = -np.inf, np.inf
+    ends = np.array([0, 1])
+    if side != "two-sided":
+        ends = ends[[int((side == "upper") != (quantity.kind == "reliability"))]]
+    if len(good):
+        objective = quantity.model.objective(table.tests(good))
+        profile = _Profile(objective, fits.params[good], max(abs(critical), 1e-4), options)
+        # Below a confidence of one half, a one-sided bound is on the far side of the estimate.
+        signs = np.copysign(1.0, critical) * (2.0 * ends - 1)
+        size = max(1, _TOGETHER // len(good))
+        for begin in range(0, count, size):
+            rows = np.arange(begin, min(begin + size, count))
+            bounds[np.ix_(ends, good, rows)] = profile.bounds(quantity.rows(rows), signs)
+    return quantity.natural_bounds(*bounds)

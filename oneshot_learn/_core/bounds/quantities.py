@@ -1,0 +1,88 @@
+"""The predictions that have intervals, behind one interface."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from ..fitting import std_errors
+from ..observation import LifeModel
+from ..solver.table import Array, Index
+from . import delta as intervals
+
+Kind = Literal["reliability", "failure_probability", "quantile", "mean"]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One kind of prediction at the rows of ``X``; ``argument`` holds times or fractions."""
+
+    model: LifeModel
+    kind: Kind
+    X: Array
+    argument: Array
+
+    @property
+    def is_probability(self) -> bool:
+        """Whether this is a probability, and not a length of life."""
+        return self.kind in ("reliability", "failure_probability")
+
+    @property
+    def delta_methods(self) -> tuple[str, ...]:
+        """The delta-method intervals that apply."""
+        return intervals.PROBABILITY_METHODS if self.is_probability else intervals.LIFE_METHODS
+
+    def rows(self, index: Index | slice) -> Self:
+        """Select some of the predictions."""
+        return replace(self, X=self.X[index], argument=self.argument[index])
+
+    def linear(self, params: Array) -> tuple[Array, Array]:
+        """Return the prediction on a scale that covers the real line, and its gradient.
+
+        The scale is the family's index for a probability, and the log for a life.
+        """
+        if self.is_probability:
+            return self.model.index(params, self.X, self.argument)
+        if self.kind == "quantile":
+            return self.model.log_quantile(params, self.X, self.argument)
+        return self.model.log_mean(params, self.X)
+
+    def natural(self, linear: Array) -> Array:
+        """Convert from the ``linear`` scale. Reliability falls along it; the others rise."""
+        if not self.is_probability:
+            return np.exp(linear)
+        at = self.model.family.law.tails(linear)
+        return np.exp(at.log_R if self.kind == "reliability" else at.log_F)
+
+    def natural_bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Convert bounds from the ``linear`` scale; an infinite one is the end of the range."""
+        if self.kind == "reliability":
+            low, high = high, low
+        return self.natural(low), self.natural(high)
+
+    def delta_interval(
+        self, params: Array, root: Array, critical: float, method: str
+    ) -> intervals.Interval:
+        """Bound the prediction for each fit, at ``critical`` standard errors."""
+        value, gradient = self.linear(params)
+        error = std_errors(root, gradient)
+        if not self.is_probability:
+            return intervals.life_interval(value, error, critical, method)
+        failure = self.kind == "failure_probability"
+        law = self.model.family.law
+        return intervals.probability_interval(law, value, error, critical, method, failure)
+
+
+@dataclass(frozen=True)
+class LifeRatio(Quantity):
+    """A life at the rows of ``X``, over the same life at the rows of ``baseline``."""
+
+    baseline: Array
+
+    def rows(self, index: Index | slice) -> Self:
+        return replace(super().rows(index), baseline=self.baseline[index])
+
+    def linear(self, params: Array) -> tuple[Array, Array]:
+        above = super().linear(params)
+        below = Quantity(self.model, self.kind, self.baseline, self.argument).linear(params)
+        return above[0] - below[0], above[1] - below[1]

@@ -1,0 +1,111 @@
+"""The parametric bootstrap: rerun a test at its estimate, and refit."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..fitting import Fits, fit_tables
+from ..observation import LifeModel
+from ..solver.search import Options
+from ..solver.table import Array, Table
+from .quantities import Quantity
+
+# The number of cells that are simulated or predicted at a time, which bounds the memory.
+_CELLS = 2**19
+# Up to this share of resamples may lack a finite fit before a result carries a warning.
+NEGLIGIBLE = 0.01
+
+
+def resamples(
+    model: LifeModel,
+    table: Table,
+    params: Array,
+    size: int,
+    rng: np.random.Generator,
+    options: Options,
+) -> Iterator[tuple[Table, Fits]]:
+    """Yield batches of simulated tests with their fits, for one test at ``params`` ``(1, p)``."""
+    most = max(1, _CELLS // len(table.X))
+    for begin in range(0, size, most):
+        drawn = model.simulate(params, table, min(most, size - begin), rng)
+        yield drawn, fit_tables(model, drawn, params.shape[1], options._replace(quick=True))
+
+
+def refit(
+    model: LifeModel,
+    table: Table,
+    params: Array,
+    size: int,
+    rng: np.random.Generator,
+    options: Options,
+) -> Array:
+    """Return the resamples' parameters ``(size, p)``; NaN where there is no finite fit."""
+    batches = resamples(model, table, params, size, rng, options)
+    return np.vstack([np.where(f.converged[:, None], f.params, np.nan) for _, f in batches])
+
+
+def exceedances(
+    model: LifeModel,
+    table: Table,
+    params: Array,
+    measure: Callable[[Array, Table], Array],
+    size: int,
+    rng: np.random.Generator,
+    options: Options,
+) -> tuple[int, int]:
+    """Count the resamples whose ``measure`` reaches the data's, and those with no finite fit."""
+    observed = measure(params, table)[0] * (1 - 1e-9)  # counts give ties, up to rounding
+    beyond = finite = 0
+    for drawn, fits in resamples(model, table, params, size, rng, options):
+        good = fits.converged
+        if good.any():
+            beyond += int((measure(fits.params[good], drawn.tests(good)) >= observed).sum())
+            finite += int(good.sum())
+    return beyond, size - finite
+
+
+def rank(size: int, tail: float) -> int:
+    """Return the place, from either end, of the draw that leaves at most ``tail`` beyond it."""
+    return min(int((size + 1) * tail + 1e-9), size)
+
+
+def percentiles(draws: Array, tail: float) -> tuple[Array, Array]:
+    """Return the percentile interval of each column of ``draws``.
+
+    A draw that is NaN could have been anything, so it counts as beyond both bounds.
+    """
+    place, unknown = rank(len(draws), tail) - 1, np.isnan(draws)
+    low, high = (
+        np.partition(np.where(unknown, -np.inf, sign * draws), place, axis=0)[place]
+        for sign in (1, -1)
+    )
+    return low, -high
+
+
+def predictions(quantity: Quantity, draws: Array) -> Iterator[Array]:
+    """Yield the resamples' predictions on the linear scale, a few rows of it at a time."""
+    good = ~np.isnan(draws).any(axis=1)
+    width = max(1, _CELLS // 16 // len(draws))
+    for begin in range(0, len(quantity.X), width):
+        part = quantity.rows(slice(begin, begin + width))
+        values = np.full((len(draws), len(part.X)), np.nan)
+        if good.any():
+            values[good] = part.linear(draws[good])[0]
+        yield values
+
+
+def bootstrap_bounds(quantity: Quantity, draws: Array, tail: float) -> tuple[Array, Array]:
+    """Return the lower and upper bounds ``(rows,)``, given the parameters from ``refit``."""
+    parts = [percentiles(values, tail) for values in predictions(quantity, draws)]
+    return quantity.natural_bounds(*np.hstack(parts))
+
+
+def errors(draws: Array, estimate: Array) -> Array:
+    """Return the bias, standard deviation and RMSE of each column, over the draws not NaN."""
+    known = ~np.isnan(draws)
+    count = known.sum(axis=0)
+    miss = np.where(known & (draws != estimate), draws - estimate, 0.0)
+    bias = miss.sum(axis=0) / count
+    spread = np.hypot.reduce(np.where(known, miss - bias, 0.0), axis=0) / np.sqrt(count - 1)
+    rmse = np.hypot.reduce(miss, axis=0) / np.sqrt(count)
+    return np.array([bias, np.where(np.isinf(bias), np.inf, spread), rmse])

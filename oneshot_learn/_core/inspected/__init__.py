@@ -1,0 +1,1 @@
+"""The inspected observation: the failures in a spell are counted at its end."""

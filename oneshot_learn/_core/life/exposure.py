@@ -1,0 +1,81 @@
+"""Cumulative exposure: the age, in units of the scale, that a profile of stresses builds up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..solver.table import Array, Index
+
+
+class Exposure(NamedTuple):
+    """The log exposure ``v``, and the stress's mean and variance over that exposure.
+
+    In the slope of the log scale, ``v`` has the derivatives ``-mean`` and ``variance``.
+    """
+
+    v: Array
+    mean: Array
+    variance: Array
+
+    def grown_to(self, v: Array, stress: Array) -> "Exposure":
+        """Continue under ``stress`` until the log exposure is ``v``."""
+        earlier = np.exp(np.fmin(self.v - v, 0))
+        gap = self.mean - stress
+        variance = earlier * (self.variance + (1 - earlier) * gap * gap)
+        return Exposure(v, stress + earlier * gap, variance)
+
+
+def step_of(starts: Array, t: Array) -> Index:
+    """Return the step that holds each time. A time of change belongs to the earlier step."""
+    return np.searchsorted(starts[1:], t, side="left")
+
+
+class Cells(NamedTuple):
+    """Steps of profiles: the stress and log scale in each, and the exposure at its start."""
+
+    stress: Array
+    log_scale: Array
+    begun: Exposure
+
+    @classmethod
+    def of(cls, stacked: Array) -> "Cells":
+        """Name the five planes of an array."""
+        return cls(stacked[0], stacked[1], Exposure(stacked[2], stacked[3], stacked[4]))
+
+    def reach(self, log_elapsed: Array) -> Array:
+        """Return the log exposure after this long in the step."""
+        return np.logaddexp(self.begun.v, log_elapsed - self.log_scale)
+
+    def at(self, v: Array) -> Exposure:
+        """Return the whole exposure, at the moment in the step when its log is ``v``."""
+        return self.begun.grown_to(v, self.stress)
+
+
+class Steps:
+    """Profiles under a batch of parameters. Arrays are ``(batch, profiles, steps)``.
+
+    Only the last of the steps' ``log_durations`` may be infinite.
+    """
+
+    def __init__(self, stress: Array, log_scale: Array, log_durations: Array) -> None:
+        self._stacked = stacked = np.empty((5, *log_scale.shape))
+        stacked[0], stacked[1], stacked[2], stacked[3], stacked[4] = (
+            stress,
+            log_scale,
+            -np.inf,
+            0,
+            0,
+        )
+        self.cells = Cells.of(stacked)
+        self.ends = np.logaddexp.accumulate(log_durations - log_scale, axis=-1)  # log exposures
+        stacked[2, ..., 1:] = self.ends[..., :-1]
+        if len(log_durations) > 1:
+            stacked[3, ..., 1] = stacked[0, ..., 0]
+        for j in range(2, len(log_durations)):
+            stacked[2:, ..., j] = Cells.of(stacked[..., j - 1]).at(self.ends[..., j - 1])
+
+    def pick(self, cell: Index) -> Cells:
+        """Select ``(batch, rows)`` cells, each numbered ``profile * steps + step``."""
+        _, batch, profiles, steps = self._stacked.shape
+        flat = cell + np.arange(batch)[:, None] * (profiles * steps)
+        return Cells.of(self._stacked.reshape(5, -1).take(flat, axis=1))

@@ -1,0 +1,1 @@
+"""Newton's method, the search and restricted fits. Nothing here knows a distribution."""

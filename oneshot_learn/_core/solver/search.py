@@ -1,0 +1,149 @@
+"""The search for the best finite minimum of a loss that need not be convex."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .newton import Descent, Status, descend
+from .objective import Objective
+from .table import Array, Index, Mask
+
+# The starts in each round of the search. A test goes on to the next round only while its
+# doubt lasts, so a clear fit costs one descent and a hard one a few hundred.
+_ROUNDS = (10, 64, 192)
+# A scout that needs more iterations than this is finished only if it is the lowest.
+_SCOUT_ITER = 60
+# The number of runs in one batch, which bounds the memory.
+_RUNS = 2**14
+
+
+class Solution(NamedTuple):
+    """The fits of a batch of tests, in working parameters."""
+
+    theta: Array
+    covariance: Array
+    status: NDArray[np.int8]
+    n_iter: Index
+    lower_at_infinity: Mask
+
+
+class _Search:
+    """For each test, the best finite minimum so far, and the lowest run of any other kind."""
+
+    def __init__(self, objective: Objective, tol: float, max_iter: int, start: Array) -> None:
+        self.objective, self.tol, self.max_iter = objective, tol, max_iter
+        which = np.arange(len(start))
+        self.best = descend(objective, start, which, tol, max_iter)
+        self.covariance = self._checked(self.best, which)
+        self.stray = self.best.take(which)
+        finite = self.best.status == Status.CONVERGED
+        self.best.loss[~finite] = self.stray.loss[finite] = np.inf
+        # Losses closer than this are the same minimum.
+        size = np.minimum(self.best.loss, self.stray.loss)
+        self.margin = 0.1 * objective.flatness + 1e-10 * np.where(size < np.inf, np.abs(size), 0)
+
+    def _checked(self, runs: Descent, which: Index) -> Array:
+        """Return the covariances, and demote the runs that stopped on a flat."""
+        p = runs.theta.shape[1]
+        covariance = np.full((len(which), p, p), np.nan)
+        good = np.flatnonzero(runs.status == Status.CONVERGED)
+        if len(good):
+            covariance[good] = self.objective.covariance(runs.theta[good], which[good])
+            flat = ~np.isfinite(covariance[good]).all(axis=(1, 2))
+            runs.status[good[flat]] = Status.UNBOUNDED
+        return covariance
+
+    def _scout(self, tests: Index, count: int) -> Descent:
+        """Descend from more starts; the result's fields are ``(tests, starts, ...)``."""
+        starts = self.objective.other_starts(self.best.theta[tests], tests, count)
+        count, p = starts.shape[1:]
+        which = tests.repeat(count)
+        limit = min(self.max_iter, _SCOUT_ITER)
+        ceiling = self.best.loss[which]
+        runs = descend(self.objective, starts.reshape(-1, p), which, self.tol, limit, ceiling)
+        lowest = np.arange(len(tests)) * count + runs.loss.reshape(-1, count).argmin(axis=1)
+        slow = lowest[(runs.status[lowest] == Status.MAX_ITER) & (runs.loss < ceiling)[lowest]]
+        if len(slow) and self.max_iter > limit:
+            rest = self.max_iter - limit
+            more = descend(self.objective, runs.theta[slow], which[slow], self.tol, rest)
+            runs.put(slow, more._replace(n_iter=more.n_iter + limit))
+        return runs.take(np.arange(len(which)).reshape(-1, count))
+
+    def explore(self, tests: Index, count: int) -> Mask:
+        """Run one round, and say for which tests it found a rival to the best minimum."""
+        runs = self._scout(tests, count)
+        before, margin = self.best.loss[tests], self.margin[tests]
+        elsewhere = np.abs(runs.loss - before[:, None]) > margin[:, None]
+        reach = 0.5**self.objective.beta / self.objective.devices[tests]  # one log-likelihood unit
+        rival = (elsewhere & (runs.loss < (before + reach)[:, None])).any(axis=1)
+        rival &= (before < np.inf) | (runs.status == Status.CONVERGED).any(axis=1)
+
+        pending = np.arange(len(tests))
+        while len(pending):
+            finite = np.where(runs.status[pending] == Status.CONVERGED, runs.loss[pending], np.inf)
+            better = finite.min(axis=1) < (before - margin)[pending]
+            pending = pending[better]
+            at = pending, finite[better].argmin(axis=1)
+            chosen = runs.take(at)
+            self.covariance[tests[pending]] = self._adopt(chosen, tests[pending])
+            runs.status[at] = chosen.status
+            pending = pending[chosen.status != Status.CONVERGED]
+
+        others = np.where(runs.status == Status.CONVERGED, np.inf, runs.loss)
+        lower = np.flatnonzero(others.min(axis=1) < self.stray.loss[tests] - margin)
+        self.stray.put(tests[lower], runs.take((lower, others[lower].argmin(axis=1))))
+        return rival
+
+    def _adopt(self, runs: Descent, which: Index) -> Array:
+        """Make the runs that are true minima the best; return the best ones' covariances."""
+        covariance = self._checked(runs, which)
+        good = runs.status == Status.CONVERGED
+        self.best.put(which[good], runs.take(good))
+        return np.where(good[:, None, None], covariance, self.covariance[which])
+
+    def solution(self) -> Solution:
+        """Choose between the best minimum and the lowest stray run."""
+        beaten = self.stray.loss < self.best.loss - self.margin
+        # A bounded loss can fall further by giving up on some outcomes, so its finite minimum
+        # stands. A likelihood cannot: if it is higher elsewhere, it has no maximum.
+        failed = (self.best.loss == np.inf) | (beaten & (self.objective.beta == 0))
+        self.best.put(failed, self.stray.take(failed))
+        self.covariance[failed] = np.nan
+        theta, _, status, n_iter = self.best
+        return Solution(theta, self.covariance, status, n_iter, beaten & ~failed)
+
+
+class Options(NamedTuple):
+    """How hard to search."""
+
+    tol: float
+    max_iter: int
+    # Accept the first minimum found, and give only one more round to tests that have none.
+    quick: bool = False
+
+
+def search(objective: Objective, options: Options, start: Array | None = None) -> Solution:
+    """Fit every test of an objective, from its own first guess or from ``start``."""
+    guess = objective.start(np.arange(len(objective.devices))) if start is None else start
+    state = _Search(objective, options.tol, options.max_iter, guess)
+    rounds: tuple[int, ...]
+    if options.quick:
+        rounds, due = _ROUNDS[:1], np.zeros(len(guess), dtype=np.intp)
+    else:
+        rounds = _ROUNDS
+        due = objective.doubt(state.best.loss, state.covariance, state.best.theta)
+    # A likelihood has few rival minima, and no use for one that infinity beats.
+    limit = np.maximum(due, len(rounds) if objective.beta else 2)
+    for number, count in enumerate(rounds, start=1):
+        # A poor start of the caller's proves nothing, even about a likelihood.
+        if objective.beta or start is not None or options.quick:
+            due = np.maximum(due, number * (state.best.loss == np.inf))
+        open_tests = np.flatnonzero(np.minimum(due, limit) >= number)
+        if not len(open_tests):
+            break
+        size = _RUNS // count
+        for begin in range(0, len(open_tests), size):
+            tests = open_tests[begin : begin + size]
+            due[tests[state.explore(tests, count)]] += 1
+    return state.solution()

@@ -1,0 +1,1 @@
+"""The timed observation: each failure's time is known."""

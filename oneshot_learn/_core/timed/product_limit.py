@@ -1,0 +1,45 @@
+"""Kaplan-Meier estimates for exact times. With no withdrawals they are plain fractions."""
+
+import numpy as np
+
+from ..solver.table import Array, Table
+
+
+def product_limit(t: Array, K: Array, n: Array) -> tuple[Array, Array, Array]:
+    """Estimate the fraction failed, for ``(batch, rows)`` tables.
+
+    Returns the sorted times, and the fractions just before and just after each. They are NaN
+    except at one row for each time with failures.
+    """
+    t, K, n = np.broadcast_arrays(np.atleast_2d(t), K, n)
+    order = np.argsort(t, axis=1)
+    t, K, n = (np.take_along_axis(column, order, axis=1) for column in (t, K, n))
+    new, last = np.ones((2, *t.shape), dtype=bool)
+    new[:, 1:] = last[:, :-1] = t[:, 1:] != t[:, :-1]
+    first = np.maximum.accumulate(np.where(new, np.arange(t.shape[1]), 0), axis=1)
+    at_risk = np.take_along_axis(K[:, ::-1].cumsum(axis=1)[:, ::-1], first, axis=1)
+    so_far = n.cumsum(axis=1)
+    failed = np.where(last, so_far - np.take_along_axis(so_far - n, first, axis=1), 0.0)
+    surviving = np.ones((len(t), t.shape[1] + 1))
+    surviving[:, 1:] = np.cumprod(1 - failed / np.maximum(at_risk, 1), axis=1)
+    before, after = (
+        np.where(failed > 0, 1 - R, np.nan) for R in (surviving[:, :-1], surviving[:, 1:])
+    )
+    return t, before, after
+
+
+def draw_withdrawals(table: Table, end: float, size: int, rng: np.random.Generator) -> Array:
+    """Draw the time ``(size, units)`` at which each unit would leave a rerun of the test.
+
+    A survivor keeps its own. A failed unit draws a later one from the product-limit estimate
+    of the leaving times, as in the conditional bootstrap of censored data.
+    """
+    _, tau, K, n = table
+    t, _, left = product_limit(tau, K, K - n)
+    t, left = t[~np.isnan(left)], left[~np.isnan(left)]
+    counts = K.astype(np.intp)
+    own = tau.repeat(counts)
+    failed = np.arange(len(own)) - (counts.cumsum() - counts).repeat(counts) < n.repeat(counts)
+    gone = np.r_[0.0, left][np.searchsorted(t, own, side="left")]
+    drawn = gone + (1 - gone) * rng.random((size, len(own)))
+    return np.where(failed, np.r_[t, end][np.searchsorted(left, drawn, side="right")], own)

@@ -1,0 +1,376 @@
+"""Fitting, scoring and the scikit-learn contract, for every kind of test."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
+from sklearn.utils.metadata_routing import UNUSED
+
+from .._core.fitting import Fits, fit_objective, fit_tables, std_errors
+from .._core.life.families import Family
+from .._core.observation import LifeModel
+from .._core.solver.newton import Status
+from .._core.solver.search import Options
+from .._core.solver.table import Array, Table
+from ..exceptions import RobustnessWarning
+from .predictions import PredictionMixin
+from .validation import (
+    as_floats,
+    check_fraction,
+    check_number,
+    check_table,
+    check_whole,
+    default_names,
+    reject,
+    require_finite,
+)
+
+# Stored in every fitted model, so that a later layout can recognise and migrate this one.
+STATE_VERSION = 1
+
+
+class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
+    """The base of every estimator.
+
+    All that a fit leaves behind is in attributes that end in an underscore and in ``_state``,
+    a dict of arrays and plain values. The numerics are rebuilt from it on demand, so a pickle
+    names no private class, and ``set_params`` after a fit cannot change what the fit means.
+    """
+
+    __metadata_request__fit = {"X_stress": UNUSED, "tau": UNUSED, "K": True, "n": True}
+    __metadata_request__score = {"X_stress": UNUSED, "tau": UNUSED, "K": True, "n": True}
+
+    _family: ClassVar[Family]
+    _model_class: ClassVar[type[LifeModel]]
+    beta: float
+    tol: float
+    max_iter: int
+    warm_start: bool
+    # The part of the docstring that all families share.
+    _common_doc: ClassVar[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__doc__ and "_family" in vars(cls):
+            common = cls._common_doc.replace("{name}", cls.__name__)
+            cls.__doc__ = f"{cls.__doc__.rstrip()}\n{common}"
+
+    @abstractmethod
+    def _settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
+        """Check the parameters, and resolve them into plain arguments of the model class."""
+
+    @abstractmethod
+    def _labels(self, model: LifeModel, names: list[str]) -> list[str]:
+        """Name the parameters."""
+
+    @abstractmethod
+    def _names_for(self, labels: list[str] | None, count: int) -> list[str]:
+        """Name the columns of a model that has ``count`` parameters, with these labels."""
+
+    def _refuse(self, model: LifeModel, table: Table, stopped_at: Array) -> None:
+        """Raise if a fit failed because of the parameters, and not the data."""
+
+    def _settled(self, table: Table) -> dict[str, Any]:
+        """Return the parameters that pin down what a fit would infer from the table's times."""
+        return {}
+
+    def _design_parameters(self, truth: Any) -> dict[str, Any]:
+        """Return the parameters needed to fit tests that the fitted ``truth`` simulates."""
+        return {}
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.input_tags.sparse = True
+        return tags
+
+    def _build(self, settings: dict[str, Any]) -> LifeModel:
+        return self._model_class(family=self._family, **settings)
+
+    def _model(self) -> LifeModel:
+        """Return the numerics of the fitted model."""
+        self._require_fitted()
+        return self._build(self._state["settings"])
+
+    def _table(self) -> Table:
+        """Return the training table."""
+        self._require_fitted()
+        if self._state["table"] is None:
+            raise ValueError(
+                "This model was built by from_params, so it has no data and no covariance. "
+                "Intervals, summaries and tests need a fitted model."
+            )
+        return Table(*self._state["table"])
+
+    def _solver_options(self) -> Options:
+        return Options(check_number(self.tol, "tol"), check_whole(self.max_iter, "max_iter"))
+
+    def _fit_batch(self, table: Table, names: list[str], whole: Table) -> Fits:
+        """Fit a batch of tests with the current parameters, leaving the estimator as it is.
+
+        Settings that depend on the data are settled on the single test ``whole``.
+        """
+        model = self._build(self._settings(names, whole))
+        count = len(self._labels(model, names))
+        with np.errstate(all="ignore"):
+            return fit_tables(model, table, count, self._solver_options())
+
+    def fit(
+        self,
+        X_stress: ArrayLike | None,
+        tau: ArrayLike,
+        K: ArrayLike | None = None,
+        n: ArrayLike | None = None,
+    ) -> Self:
+        """Estimate the parameters by minimum density power divergence.
+
+        Parameters
+        ----------
+        X_stress : array-like of shape (rows, columns) or None
+            The stresses of each row; None for a test with no stress.
+        tau : array-like of shape (rows,), or the packed target
+            The time of each row; or ``make_target(tau, K, n)``, in place of all three.
+        K : array-like of shape (rows,) or int, optional
+            The numbers of devices.
+        n : array-like of shape (rows,), optional
+            The numbers that failed.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        ValueError
+            If the input is bad, or the design cannot identify the model.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If there is no finite optimum, or ``max_iter`` was too small.
+        RobustnessWarning
+            If the loss is lower at infinity, or real failures may have been discarded.
+        """
+        previous = self.params_ if self.warm_start and getattr(self, "converged_", False) else None
+        self._forget()
+        table, given_names = check_table(X_stress, tau, K, n)
+        self._fit_table(table, given_names, previous=previous, warn=True)
+        return self
+
+    def _fit_table(
+        self,
+        table: Table,
+        given_names: list[str] | None,
+        *,
+        fits: Fits | None = None,
+        previous: pd.Series | None = None,
+        warn: bool = False,
+    ) -> None:
+        """Fit a checked table, or adopt the first of ``fits``, which a batch made of it."""
+        names = given_names or default_names(table.X.shape[1])
+        settings = self._settings(names, table)
+        model = self._build(settings)
+        labels = self._labels(model, names)
+        options = self._solver_options()
+        warm = previous is not None and list(previous.index) == labels
+        start = np.asarray(previous) if warm else None
+
+        with np.errstate(all="ignore"):
+            defect = None if fits is not None and fits.converged[0] else model.defect(table, names)
+            if defect:
+                raise ValueError(defect)
+            objective = None
+            if fits is None:
+                objective = model.objective(table)
+                fits = fit_objective(objective, options, start)
+            params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
+            if not converged:
+                self._refuse(model, table, params)
+            messages = _diagnose(model, table, fits, options.max_iter)
+            log_likelihood, divergence = model.measures(params, table, objective)
+            covariance = root @ root.T
+
+        # Warn before storing: where warnings are errors, this fit has then failed cleanly.
+        for message in messages if warn else ():
+            warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 3)
+        self._store(params[0].copy(), labels, names, given_names is not None, settings)
+        self._state.update(table=tuple(table), root=root.copy())
+        index = self.params_.index
+        self.covariance_ = pd.DataFrame(covariance, index=index, columns=index, copy=False)
+        self.converged_ = converged
+        self.warnings_ = tuple(messages)
+        self.n_iter_ = int(fits.n_iter[0])
+        self.log_likelihood_ = float(log_likelihood[0])
+        self.divergence_ = float(divergence[0])
+
+    def _forget(self) -> None:
+        for name in [name for name in vars(self) if name.endswith("_") or name == "_state"]:
+            delattr(self, name)
+
+    def _store(
+        self, params: Array, labels: list[str], names: list[str], named: bool, settings: dict
+    ) -> None:
+        self.params_ = pd.Series(params, index=_index(tuple(labels)).copy(), copy=False)
+        self.n_features_in_ = len(names)
+        if named:
+            self.feature_names_in_ = np.array(names, dtype=object)
+        self._state = {
+            "version": STATE_VERSION,
+            "settings": settings,
+            "names": names,
+            "table": None,
+            "root": None,
+        }
+
+    @classmethod
+    def from_params(cls, params: ArrayLike | Mapping[str, float], **parameters: Any) -> Self:
+        """Build a model with known values, for prediction, simulation and planning.
+
+        Parameters
+        ----------
+        params : array-like, Series or dict
+            The values in the order of ``params_``, or by label in any order. Labels also name
+            the stresses.
+        **parameters
+            The estimator's parameters, such as ``beta`` and ``shape``.
+
+        Returns
+        -------
+        estimator
+            It has no data, so its intervals and ``summary`` refuse.
+
+        Examples
+        --------
+        >>> from oneshot_learn import LogNormalOneShot
+        >>> model = LogNormalOneShot.from_params([6, -0.1, -0.6, 0.02])
+        >>> model.predict_reliability([[15]], 60).round(4)
+        array([0.708])
+        """
+        self = cls(**parameters)
+        given = None
+        if isinstance(params, Mapping | pd.Series):
+            series = pd.Series(params)
+            given = list(series.index) if all(isinstance(k, str) for k in series.index) else None
+            params = series.to_numpy()
+        values = as_floats(params, "params")
+        if values.ndim != 1:
+            raise ValueError(f"params must be 1-D, but has shape {values.shape}.")
+        require_finite(values, "params")
+        names = self._names_for(given, len(values))
+        settings = self._settings(names, None)
+        labels = self._labels(self._build(settings), names)
+        if len(values) != len(labels) or (given is not None and set(given) != set(labels)):
+            raise ValueError(
+                f"params has {given or f'{len(values)} values'}, but {self!r} with "
+                f"{len(names)} stress column(s) has the parameters {labels}."
+            )
+        if given is not None:
+            values = values[[given.index(label) for label in labels]]
+        self._store(values, labels, names, names != default_names(len(names)), settings)
+        self.converged_ = True
+        self.warnings_ = ()
+        return self
+
+    def score(
+        self,
+        X_stress: ArrayLike | None,
+        tau: ArrayLike,
+        K: ArrayLike | None = None,
+        n: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """Return the mean log-likelihood per device.
+
+        The measure does not depend on ``beta``, so the scores of different betas compare.
+
+        Parameters
+        ----------
+        X_stress, tau, K, n
+            A test, as in ``fit``.
+        sample_weight : array-like of shape (rows,), optional
+            A weight for the devices of each row.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
+        params = self._params()
+        table, names = check_table(X_stress, tau, K, n)
+        self._match_columns(table.X, names)
+        weight: Array = np.ones(len(table.X))
+        if sample_weight is not None:
+            weight = as_floats(sample_weight, "sample_weight")
+            if weight.shape != table.K.shape:
+                raise ValueError(
+                    f"The lengths differ: sample_weight has shape {weight.shape}, and the table "
+                    f"has {len(table.X)} rows."
+                )
+            require_finite(weight, "sample_weight")
+            reject(weight < 0, "sample_weight", "is negative", weight)
+        used = (weight * table.K > 0) & (table.tau > 0)
+        if not used.any():
+            raise ValueError("There are no devices to score, at any time after 0.")
+        table, weight = table.rows(used), weight[used]
+        with np.errstate(all="ignore"):
+            total = self._model().log_likelihood(params, table)[0] @ weight
+        return float(total / (table.K @ weight))
+
+    def summary(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate the parameters, with normal intervals and tests against zero.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The level of the two-sided intervals.
+
+        Returns
+        -------
+        DataFrame
+            By parameter: ``estimate``, ``std_error``, ``lower``, ``upper``, ``z``, ``p_value``.
+        """
+        error = std_errors(self._root())
+        width = special.ndtri((1 + check_fraction(confidence, "confidence")) / 2) * error
+        estimate = self.params_.to_numpy()
+        with np.errstate(all="ignore"):
+            z = estimate / error
+        columns = {"estimate": estimate, "std_error": error}
+        columns |= {"lower": estimate - width, "upper": estimate + width}
+        columns |= {"z": z, "p_value": 2 * special.ndtr(-np.abs(z))}
+        return pd.DataFrame(columns, index=self.params_.index)
+
+
+@lru_cache(maxsize=64)
+def _index(labels: tuple[str, ...]) -> pd.Index:
+    """Build an index once: pandas takes longer over it than the solver does over a step."""
+    return pd.Index(labels)
+
+
+def _diagnose(model: LifeModel, table: Table, fits: Fits, max_iter: int) -> list[str]:
+    """Return what the user must be told about the first of some fits."""
+    params = fits.params[:1]
+    if fits.status[0] == Status.MAX_ITER:
+        return [
+            f"The fit did not converge in max_iter={max_iter} iterations. Raise max_iter. If that "
+            f"does not help, there is no finite optimum: {model.why_unbounded(params, table)}"
+        ]
+    if not fits.converged[0]:
+        return [f"There is no finite optimum: {model.why_unbounded(params, table)}"]
+    messages = model.cautions(params, table)
+    if fits.lower_at_infinity[0]:
+        messages.insert(
+            0,
+            f"At beta={model.beta:g} the loss is lower at infinity than at the estimate, which is "
+            "its best finite minimum. The data support the estimate weakly: compare with a "
+            "smaller beta or a simpler model.",
+        )
+    return messages

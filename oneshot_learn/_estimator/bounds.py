@@ -1,0 +1,46 @@
+"""The checks that every table of intervals shares."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from .._core.bounds import resampling
+from .._core.solver.table import Array
+from .validation import check_choice, check_fraction
+
+
+def check_tail(confidence: float, side: str) -> float:
+    """Return the probability that lies beyond each bound."""
+    check_choice(side, "side", ("two-sided", "lower", "upper"))
+    return (1 - check_fraction(confidence, "confidence")) / (2 if side == "two-sided" else 1)
+
+
+def open_unasked(frame: pd.DataFrame, side: str, low: float, high: float) -> pd.DataFrame:
+    """Move the other bound of a one-sided interval to the end of the range."""
+    if side == "lower":
+        frame["upper"] = high
+    elif side == "upper":
+        frame["lower"] = low
+    return frame
+
+
+def check_draws(draws: Array, tail: float, stacklevel: int) -> dict[str, int]:
+    """Count the resamples with no finite fit, and warn if they fill a fifth of a tail."""
+    size, failed = len(draws), int(np.isnan(draws).any(axis=1).sum())
+    place = resampling.rank(size, tail)
+    if place < 1:
+        raise ValueError(
+            f"n_resamples={size} is too few for this confidence: it needs at least "
+            f"{np.ceil(1 / tail - 1 - 1e-9):.0f}, and is steady from about {50 / tail:.0f}."
+        )
+    if failed > place / 5:
+        effect = "leaves the intervals open" if failed >= place else "widens the intervals"
+        warnings.warn(
+            f"{failed} of the {size} resamples have no finite fit. Each counts as beyond both "
+            f"bounds, which {effect}. Try method='profile', or a simpler model.",
+            ConvergenceWarning,
+            stacklevel=stacklevel,
+        )
+    return {"n_resamples": size, "n_failed": failed}

@@ -1,0 +1,65 @@
+"""Fit a nest of wrappers, level by level; trial fits record their warnings and give none."""
+
+from typing import Any
+
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from .base import LifeEstimator
+from .validation import check_table
+from .wrappers import WrapperMixin, unwrap
+
+
+def fit_transformers(pipeline: Pipeline, X: Any, y: Any, **params: Any) -> Any:
+    """Fit all steps but the last, in place, and return the last step's input."""
+    *steps, last = pipeline.steps
+    if all(step is None or step == "passthrough" for _, step in steps):
+        return X
+    if X is None:
+        raise ValueError(
+            "X_stress is None, so the pipeline's transformers have nothing to transform. For a "
+            "test with no stress, use the estimator alone."
+        )
+    head = Pipeline(
+        [*steps, (last[0], "passthrough")],
+        transform_input=pipeline.transform_input,
+        memory=pipeline.memory,
+        verbose=pipeline.verbose,
+    )
+    output = head.fit_transform(X, y, **params)
+    pipeline.steps = [*head.steps[:-1], last]
+    adopt = getattr(pipeline, "_adopt", None)
+    return adopt(X, output) if adopt else output
+
+
+def innermost_input(model: Any, X: Any, y: Any) -> Any:
+    """Return the stresses as the estimator inside an unfitted nest would be given them."""
+    if isinstance(model, LifeEstimator):
+        return X
+    if isinstance(model, Pipeline):
+        return innermost_input(model[-1], fit_transformers(clone(model), X, y), y)
+    return innermost_input(model.estimator, X, y)
+
+
+def fit_nest(model: Any, X: Any, y: pd.DataFrame, silent: bool, **params: Any) -> Any:
+    """Fit ``model`` in place. Silence needs no warning filter, so it is safe in threads."""
+    if not silent:
+        model.fit(X, y, **params)
+    elif isinstance(model, LifeEstimator):
+        model._fit_table(*check_table(X, y, None, None))
+    elif isinstance(model, WrapperMixin):
+        model._fit_checked(X, y, silent, **params)
+    elif isinstance(model, Pipeline):
+        fit_nest(model[-1], fit_transformers(model, X, y), y, silent)
+    else:
+        model.fit(X, y, **params)
+    return model
+
+
+def require_estimate(model: Any) -> Any:
+    """Return a fitted nest, or raise with the reason if its fit did not converge."""
+    estimator = unwrap(model).estimator
+    if not estimator.converged_:
+        raise ValueError(estimator.warnings_[0])
+    return model

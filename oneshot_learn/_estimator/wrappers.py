@@ -1,0 +1,252 @@
+"""Reach the estimator inside any nest of pipelines, searches and screens, and forward to it."""
+
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import UNUSED
+from sklearn.utils.validation import check_is_fitted
+
+from ..step_stress import StepStressEstimator
+from .base import LifeEstimator
+from .validation import check_stress, check_table, make_target
+
+
+class Unwrapped(NamedTuple):
+    """A fitted estimator, and the map from the user's stresses to those that it was given."""
+
+    estimator: LifeEstimator
+    transform: Callable[[Any], Any]
+
+
+def unwrap(model: Any) -> Unwrapped:
+    """Find the fitted estimator in ``model``.
+
+    A wrapper is a pipeline, or keeps what it fitted in ``best_estimator_`` or ``estimator_``.
+    """
+    if isinstance(model, LifeEstimator):
+        model._require_fitted()
+        return Unwrapped(model, lambda X: X)
+    if isinstance(model, Pipeline):
+        inner = unwrap(model[-1])
+        if len(model) == 1:
+            return inner
+        # A ReliabilityPipeline also carries names along, and repeats a constant stress.
+        prepare = getattr(model, "_prepare", None) or model[:-1].transform
+        return Unwrapped(inner.estimator, lambda X: inner.transform(prepare(X)))
+    for name in ("best_estimator_", "estimator_"):
+        if name in getattr(model, "__dict__", ()):
+            return unwrap(getattr(model, name))
+    if hasattr(model, "estimator"):
+        check_is_fitted(model)
+    raise TypeError(f"Expected a fitted oneshot_learn model, got {type(model).__name__}.")
+
+
+def innermost(model: Any) -> tuple[LifeEstimator, str]:
+    """Find the estimator in an unfitted nest, and the prefix of its parameters' names."""
+    if isinstance(model, LifeEstimator):
+        return model, ""
+    if isinstance(model, Pipeline):
+        name, inner = model.steps[-1]
+    elif hasattr(model, "estimator"):
+        name, inner = "estimator", model.estimator
+    else:
+        raise TypeError(
+            "Expected a oneshot_learn estimator, such as WeibullOneShot(), alone or inside a "
+            f"pipeline, search or screen; got {model!r}."
+        )
+    estimator, prefix = innermost(inner)
+    return estimator, f"{name}__{prefix}"
+
+
+def is_stepped(model: Any) -> bool:
+    """Say whether a nest holds a step-stress estimator; False if it holds no estimator."""
+    try:
+        return isinstance(innermost(model)[0], StepStressEstimator)
+    except TypeError:
+        return False
+
+
+def with_parameters(model: Any, **parameters: Any) -> Any:
+    """Return an unfitted copy of a nest, with other parameters for its estimator."""
+    prefix = innermost(model)[1]
+    return clone(model).set_params(**{prefix + name: value for name, value in parameters.items()})
+
+
+def with_beta(model: Any, beta: float) -> Any:
+    """Return an unfitted copy of a nest, with another beta."""
+    return with_parameters(model, beta=beta)
+
+
+def forget(model: Any) -> None:
+    """Make a nest unfitted."""
+    if isinstance(model, Pipeline):
+        if model.steps:
+            forget(model.steps[-1][1])
+        return
+    for name in list(getattr(model, "__dict__", ())):
+        if (name.endswith("_") and not name.startswith("__")) or name in ("_state", "_notes"):
+            delattr(model, name)
+
+
+def as_rows(X: Any) -> Any:
+    """Return stresses, which may hold text, as a 2-D table whose rows can be selected."""
+    if isinstance(X, pd.Series):
+        return X.to_frame()
+    if X is None or isinstance(X, pd.DataFrame):
+        return X
+    if sparse.issparse(X):
+        return X.toarray()
+    if hasattr(X, "columns"):  # another library's data frame
+        return pd.DataFrame({name: np.asarray(X[name]) for name in X.columns})
+    if not isinstance(X, np.ndarray):
+        mixed = np.array(X, dtype=object)
+        X = mixed if any(isinstance(v, str) for v in mixed.flat) else check_stress(X, 1)[0]
+    if X.ndim != 2:
+        check_stress(np.zeros(X.shape), 1)
+    return X
+
+
+def as_profiles(X: Any) -> Any:
+    """Return step-stress profiles as rows; a flat list is one profile."""
+    return as_rows(X if X is None or np.ndim(X) != 1 else [list(X)])
+
+
+def check_data(X: Any, tau: Any, K: Any, n: Any) -> tuple[Any, pd.DataFrame]:
+    """Turn either form of a test into ``X`` and a packed target with the same index.
+
+    The values of the stresses are left to the transformers and the estimator.
+    """
+    X = as_rows(X)
+    table = check_table(None if X is None else _no_columns(X), tau, K, n)[0]
+    y = make_target(table.tau, table.K, table.n)
+    labelled = [given for given in (X, tau, K, n) if isinstance(given, pd.Series | pd.DataFrame)]
+    if labelled:
+        y.index = labelled[0].index
+    return X, y
+
+
+def _no_columns(X: Any) -> Any:
+    return pd.DataFrame(index=X.index) if isinstance(X, pd.DataFrame) else np.empty((len(X), 0))
+
+
+def take_rows(X: Any, rows: Any) -> Any:
+    """Select rows, by position or by mask, of what ``check_data`` returned."""
+    if X is None:
+        return None
+    return X.iloc[rows] if isinstance(X, pd.DataFrame) else X[rows]
+
+
+def _method(name: str) -> Callable[..., Any]:
+    @wraps(getattr(LifeEstimator, name))
+    def forward(self: Any, X: Any, *args: Any, **kwargs: Any) -> Any:
+        estimator, transform = unwrap(self)
+        return getattr(estimator, name)(transform(X), *args, **kwargs)
+
+    return forward
+
+
+def _attribute(name: str) -> Any:
+    return property(lambda self: getattr(self._inner(), name), doc=f"The fitted model's {name}.")
+
+
+class WrapperMixin:
+    """Both forms of ``fit``, and everything that a wrapper forwards to what it fitted."""
+
+    __metadata_request__fit = {"X_stress": UNUSED, "tau": UNUSED, "K": True, "n": True}
+    __metadata_request__score = __metadata_request__fit
+
+    # The wrapper's own warnings.
+    _notes: tuple[str, ...] = ()
+
+    def _inner(self) -> Any:
+        """Return the fitted model one level down."""
+        raise NotImplementedError
+
+    def _fit_checked(self, X: Any, y: pd.DataFrame, silent: bool, **params: Any) -> None:
+        """Fit what ``check_data`` returned. If ``silent``, record warnings without giving them."""
+        raise NotImplementedError
+
+    def _fit_or_forget(self, X: Any, tau: Any, K: Any, n: Any, **params: Any) -> Self:
+        try:
+            self._fit_checked(*check_data(X, tau, K, n), silent=False, **params)
+        except BaseException:
+            forget(self)
+            raise
+        return self
+
+    def _tell(self, notes: list[str], category: type[Warning], silent: bool) -> None:
+        self._notes = tuple(notes)
+        for note in () if silent else notes:
+            warnings.warn(note, category, stacklevel=5)
+
+    predict = _method("predict")
+    predict_reliability = _method("predict_reliability")
+    predict_failure_probability = _method("predict_failure_probability")
+    predict_hazard = _method("predict_hazard")
+    predict_quantile = _method("predict_quantile")
+    predict_mean = _method("predict_mean")
+    reliability_interval = _method("reliability_interval")
+    failure_probability_interval = _method("failure_probability_interval")
+    quantile_interval = _method("quantile_interval")
+    mean_interval = _method("mean_interval")
+
+    params_ = _attribute("params_")
+    covariance_ = _attribute("covariance_")
+    converged_ = _attribute("converged_")
+    n_iter_ = _attribute("n_iter_")
+    log_likelihood_ = _attribute("log_likelihood_")
+    divergence_ = _attribute("divergence_")
+    n_features_in_ = _attribute("n_features_in_")
+    feature_names_in_ = _attribute("feature_names_in_")
+
+    @property
+    def warnings_(self) -> tuple[str, ...]:
+        """The warnings that ``fit`` gave, at every level."""
+        return self._notes + warnings_of(self._inner())
+
+    def summary(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        """Tabulate the parameters; see the estimator's ``summary``."""
+        return unwrap(self).estimator.summary(*args, **kwargs)
+
+    def sample(self, X: ArrayLike | None, *args: Any, **kwargs: Any) -> Any:
+        """Simulate a test at the stresses ``X``; see the estimator's ``sample``."""
+        estimator: Any
+        estimator, transform = unwrap(self)
+        if X is None or not isinstance(estimator, StepStressEstimator):
+            return estimator.sample(transform(X), *args, **kwargs)
+        # Its tables hold stresses, which must go back to the user's units.
+        given = as_profiles(X)
+        seen = estimator._conditions(transform(given))
+        given = np.broadcast_to(np.asarray(given), seen.shape)
+        names, tables = getattr(self, "feature_names_in_", None), []
+        for stresses, y in estimator.sample(seen, *args, **kwargs):
+            own = given[(np.asarray(stresses)[:, None] == seen).all(axis=2).argmax(axis=1)]
+            tables.append((own if names is None else pd.DataFrame(own, columns=names), y))
+        return tables
+
+    def score(
+        self,
+        X_stress: ArrayLike | None,
+        tau: ArrayLike,
+        K: ArrayLike | None = None,
+        n: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """Return the mean log-likelihood per device; see the estimator's ``score``."""
+        estimator, transform = unwrap(self)
+        return estimator.score(transform(X_stress), tau, K, n, sample_weight)
+
+
+def warnings_of(model: Any) -> tuple[str, ...]:
+    """Return the warnings of a fitted nest, even through scikit-learn's own wrappers."""
+    if hasattr(model, "warnings_"):
+        return model.warnings_
+    return warnings_of(model[-1] if isinstance(model, Pipeline) else unwrap(model).estimator)

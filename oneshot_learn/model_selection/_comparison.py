@@ -1,0 +1,138 @@
+"""Rank several models of one test."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._estimator.validation import check_fraction, check_number
+from .._estimator.wrappers import as_rows, check_data, innermost, is_stepped, unwrap, warnings_of
+from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials
+
+
+def _named(estimators: Any) -> dict[Any, Any]:
+    if isinstance(estimators, Mapping):
+        return dict(estimators)
+    if hasattr(estimators, "fit"):
+        raise TypeError("estimators must be a list or a dict of models, not one model.")
+    models = list(estimators)
+    names = [type(innermost(model)[0]).__name__ for model in models]
+    if len(set(names)) < len(names):
+        names = [repr(innermost(model)[0]) for model in models]
+    names = [f"{name} #{i}" if names.count(name) > 1 else name for i, name in enumerate(names)]
+    return dict(zip(names, models, strict=True))
+
+
+def _fit_columns(trial: Trial, X: Any, y: pd.DataFrame) -> dict[str, Any]:
+    estimator, devices = estimator_of(trial), y["K"][y["tau"] > 0].sum()
+    model, count, table = estimator._model(), len(estimator.params_), estimator._table()
+    log_likelihood = estimator.score(unwrap(trial.fitted).transform(X), y) * devices
+    row = {"beta": model.beta, "n_params": count, "log_likelihood": log_likelihood}
+    # These criteria are for the maximum of the likelihood of all the devices.
+    if model.beta == 0 and model.penalty == 0 and table.K[table.tau > 0].sum() == devices:
+        row["aic"] = 2 * count - 2 * log_likelihood
+        row["bic"] = np.log(devices) * count - 2 * log_likelihood
+    return row | {"warnings": " ".join(warnings_of(trial.fitted))}
+
+
+def _use_columns(trial: Trial, at: Any, t: float | None, confidence: float) -> dict[str, Any]:
+    estimator, transform = unwrap(trial.fitted)
+    row = {"median_life": estimator.predict(transform(at))[0]}
+    if t is not None:
+        bounds = estimator.reliability_interval(transform(at), t, confidence=confidence).iloc[0]
+        row |= {"reliability": bounds["estimate"], **bounds[["lower", "upper"]]}
+    return row
+
+
+def compare_models(
+    estimators: Iterable[Any] | Mapping[Any, Any],
+    X: ArrayLike | None,
+    y: ArrayLike,
+    K: ArrayLike | None = None,
+    n: ArrayLike | None = None,
+    *,
+    at: ArrayLike | None = None,
+    t: float | None = None,
+    confidence: float = 0.95,
+    cv: Any = None,
+    groups: ArrayLike | None = None,
+    random_state: Any = 0,
+) -> pd.DataFrame:
+    """Fit several models to one test, and rank them by their held-out score.
+
+    A model that fails keeps its row, with the reason, and no rank. Warnings go into the table.
+
+    Parameters
+    ----------
+    estimators : list or dict
+        Estimators, pipelines, searches or screens; a dict names them. They are not changed.
+    X, y, K, n
+        A test, in either form that ``fit`` takes.
+    at : array-like of shape (1, columns), optional
+        A use condition, at which to predict the median life.
+    t : float, optional
+        A time, at which to predict the reliability at the use condition.
+    confidence : float, default=0.95
+        The level of the two-sided interval on that reliability.
+    cv, groups, random_state
+        As in ``BetaSearch``. Every model is scored on the same folds.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, best first: ``rank``, ``beta``, ``n_params``, ``log_likelihood``,
+        ``aic`` and ``bic`` (at beta 0 with no penalty and no row dropped; BIC counts devices),
+        ``cv_score`` (held-out log-likelihood per device), ``median_life`` with ``at``,
+        ``reliability``, ``lower`` and ``upper`` with ``t``, then ``warnings`` and ``error``.
+
+    Examples
+    --------
+    >>> from oneshot_learn import ExponentialOneShot, WeibullOneShot
+    >>> from oneshot_learn.datasets import load_electro_explosive
+    >>> models = [WeibullOneShot(beta=0), ExponentialOneShot(beta=0)]
+    >>> compare_models(models, *load_electro_explosive(return_X_y=True)).index.tolist()
+    ['ExponentialOneShot', 'WeibullOneShot']
+    """
+    models = _named(estimators)
+    if not models:
+        raise ValueError("estimators is empty.")
+    X, target = check_data(X, y, K, n)
+    check_fraction(confidence, "confidence")
+    columns = ["beta", "n_params", "log_likelihood", "aic", "bic", "cv_score"]
+    predicts = at is not None or t is not None
+    if predicts:
+        if (X is not None) if at is None else len(as_rows(at)) != 1:
+            raise ValueError("at must be one use condition, such as [[25]].")
+        t = None if t is None else check_number(t, "t")
+        columns += ["median_life"] + ["reliability", "lower", "upper"] * (t is not None)
+    stepped = {is_stepped(model) for model in models.values()}
+    if len(stepped) > 1:
+        raise ValueError(
+            "One-shot and step-stress models read tau differently, and do not compare."
+        )
+    folds = make_folds(cv, X, target, groups, random_state, stepped.pop())
+
+    trials, rows = [], []
+    for model in models.values():
+        trial, row = Trial(model, np.full(len(folds), np.nan)), {"warnings": "", "error": ""}
+        try:
+            [trial] = run_trials([model], X, target, folds)
+            if trial.fitted is not None:
+                row |= _fit_columns(trial, X, target)
+                row |= _use_columns(trial, at, t, confidence) if predicts else {}
+        except Exception as error:  # whatever one model raises must not cost the others' rows
+            row["error"] = f"{type(error).__name__}: {error}"
+        trials.append(trial)
+        rows.append(row)
+
+    scores, note = mean_scores(trials, folds)
+    for trial, row in zip(trials, rows, strict=True):
+        row["error"] = f"{trial.error} {row['error']}".strip()
+        row["warnings"] = f"{row['warnings']} {'' if trial.fitted is None else note}".strip()
+    index = pd.Index(list(models), name="model", tupleize_cols=False)
+    table = pd.DataFrame(rows, index=index).reindex(columns=["rank", *columns, "warnings", "error"])
+    table = table.assign(rank=ranks(-scores), cv_score=scores)
+    table = table.astype({"rank": "Int64", "n_params": "Int64"})
+    return table.sort_values(["rank", "aic"], kind="stable")
