@@ -111,8 +111,13 @@ def band_entry(confidence: float | None) -> list[Entry]:
 
 
 def percent(fraction: float, position: Any = None) -> str:
-    """Write a fraction as a percentage; also a tick formatter."""
+    """Write a fraction as a percentage. Figures pickled by version 0.1 name this function."""
     return f"{100 * fraction:.8g}%"
+
+
+def percent_ticks(axis: Any) -> None:
+    """Number an axis of fractions in percent."""
+    axis.set_major_formatter(load("ticker").PercentFormatter(xmax=1))
 
 
 def label(ax: Any, x: str, y: str) -> None:

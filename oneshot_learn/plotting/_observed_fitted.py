@@ -170,6 +170,6 @@ class ObservedFittedDisplay(Display):
             )
         ax.set(xlim=(-0.04 * top, 1.04 * top), ylim=(-0.04 * top, 1.04 * top))
         for axis in (ax.xaxis, ax.yaxis):
-            axis.set_major_formatter(_canvas.percent)
+            _canvas.percent_ticks(axis)
         _canvas.label(ax, "Fitted fraction failed", "Observed fraction failed")
         _canvas.legend(ax, [*entries, (diagonal, "Observed = fitted")])

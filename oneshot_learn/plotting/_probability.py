@@ -23,6 +23,7 @@ _TICKS = [0.5, 0.1, 0.9, 0.01, 0.99, *10.0 ** -np.arange(3, 10), 0.999, 0.9999, 
 _TICKS += [0.2, 0.02, 0.95, 0.8, *np.outer(10.0 ** -np.arange(3, 8), [5, 2]).ravel(), 0.4, 0.6]
 
 
+# Figures pickled by version 0.1 name these two functions.
 def _height(paper: Array, fraction: Any) -> Array:
     return np.interp(special.logit(np.clip(fraction, 0, 1)), _ODDS, paper)
 
@@ -167,7 +168,10 @@ class ProbabilityDisplay(Display):
         knots = special.logit(fraction([low, high]))
         beyond = 0.08 * span * (_ODDS - np.clip(_ODDS, *knots))
         paper = np.clip(self.paper, low, high) + beyond
-        ax.set_yscale("function", functions=(partial(_height, paper), partial(_fraction, paper)))
+        # The figure keeps its scale, and a pickle of it must name nothing private.
+        up = partial(np.interp, xp=special.expit(_ODDS), fp=paper)
+        down = partial(np.interp, xp=paper, fp=special.expit(_ODDS))
+        ax.set_yscale("function", functions=(up, down))
         ax.set_yticks(sorted(ticks), [ticks[tick] for tick in sorted(ticks)])
         ax.set_ylim(*limits)
         return strips

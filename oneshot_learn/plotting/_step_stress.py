@@ -152,7 +152,7 @@ class StepStressDisplay(Display):
             _canvas.title_panels([top], [self.stress_label], "")
         ax.set_xlim(0, self.curves["time"].max())
         ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
-        ax.yaxis.set_major_formatter(_canvas.percent)
+        _canvas.percent_ticks(ax.yaxis)
         _canvas.label(ax, self.time_label, "Fraction failed")
         entries.append((_canvas.key(color="#222222", linewidth=0.9), "Observed (Kaplan-Meier)"))
         _canvas.legend(ax, entries + _canvas.band_entry(self.confidence))

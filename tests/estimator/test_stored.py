@@ -1,6 +1,6 @@
 """What an earlier release stored still opens, whole.
 
-Each folder ``data/stored_v*`` was written once, by running this file on the oldest dependency
+Each folder ``data/stored_v<n>`` was written once, by running this file on the oldest dependency
 versions, and is never edited.
 """
 
@@ -23,7 +23,7 @@ from oneshot_learn.outliers import OutlierScreen
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.preprocessing import Arrhenius
 
-FOLDERS = sorted((Path(__file__).parents[1] / "data").glob("stored_v*"))
+FOLDERS = sorted((Path(__file__).parents[1] / "data").glob("stored_v*[0-9]"))
 COMMAND = "fit --dataset electro_explosive --use temperature_c=25 --mission-time 10 --json"
 
 
