@@ -1,11 +1,13 @@
 """Monte Carlo studies of estimators, intervals and tests."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from sklearn import config_context, get_config
 
 from .._core.bounds.delta import PROBABILITY_METHODS
 from .._estimator.bounds import check_draws, check_tail
@@ -18,13 +20,29 @@ from ._tally import Key, Tally
 _CELLS = 2**19
 
 
-def _run_chunk(source: Source, entrants: list[Entrant], size: int, seed: list[int]) -> Tally:
+def _run_chunk(
+    source: Source, entrants: list[Entrant], size: int, seed: list[int], config: dict[str, Any]
+) -> Tally:
     tally = Tally()
-    with np.errstate(all="ignore"):
+    # sklearn.utils.parallel would carry the configuration too, but it resets the warning filters,
+    # which threads share.
+    with config_context(**config), np.errstate(all="ignore"):
         drawn = source.draw(size, np.random.default_rng([*seed, 0]))
         for entrant in entrants:
             entrant.judge(drawn, np.random.default_rng([*seed, 1]), tally)
     return tally
+
+
+def _in_order(tasks: Iterator[Any], n_jobs: int | None) -> Iterator[Tally]:
+    """Run tasks on any of joblib's back ends, and hold only a few results at a time."""
+    try:
+        streaming = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # a back end, such as multiprocessing, that returns only whole lists
+        with Parallel(n_jobs=n_jobs) as parallel:
+            while batch := list(islice(tasks, 8 * effective_n_jobs(n_jobs))):
+                yield from parallel(batch)
+    else:
+        yield from streaming(tasks)
 
 
 def _named(estimators: Any) -> dict[str, Any]:
@@ -118,7 +136,8 @@ def monte_carlo(
     chunk_size : int, default=500
         The replications drawn and fitted at a time. It sets how the seed is used.
     n_jobs : int, optional
-        The workers, through joblib and any of its back ends. The result does not depend on it.
+        The workers, through joblib and any of its back ends. They run under the caller's
+        scikit-learn configuration, and the result does not depend on their number.
     random_state : int, Generator, RandomState or None
     progress : bool, default=False
         Show a tqdm progress bar.
@@ -175,10 +194,12 @@ def monte_carlo(
     size = max(1, min(check_whole(chunk_size, "chunk_size"), _CELLS // source.cells))
     sizes = [min(size, total - begin) for begin in range(0, total, size)]
     seed = make_rng(random_state).integers(2**32, size=4).tolist()
-    chunks = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_run_chunk)(source, entrants, size, [*seed, number])
+    config = get_config()
+    tasks = (
+        delayed(_run_chunk)(source, entrants, size, [*seed, number], config)
         for number, size in enumerate(sizes)
     )
+    chunks = _in_order(tasks, n_jobs)
     tally = Tally({Key(e.name, "fit", "", "converged"): np.zeros(3) for e in entrants})
     for chunk in _with_progress(chunks, sizes) if progress else chunks:
         tally.merge(chunk)

@@ -1,5 +1,7 @@
 """Monte Carlo studies."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from cases import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X
 from joblib import parallel_config
 from numpy.testing import assert_allclose
 from scipy import stats
+from sklearn import config_context
 from sklearn.compose import make_column_transformer
 
 import oneshot_learn as osl
@@ -153,6 +156,23 @@ def test_workers_and_the_progress_bar_do_not_change_the_table(capsys):
     assert not capsys.readouterr().err
     pd.testing.assert_frame_equal(study(n_jobs=2, progress=True), expected, check_exact=True)
     assert "50/50" in capsys.readouterr().err
+
+
+# Python 3.12 remarks on a fork from a process that has threads.
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing", "loky"])
+def test_workers_keep_the_configuration_on_every_back_end(backend):
+    # The second step picks a column by name, which it has only under this configuration.
+    by_name = make_column_transformer(("passthrough", ["arrhenius(x0)"]))
+    model = make_pipeline(Arrhenius(), by_name, osl.LogNormalOneShot(shape="constant"))
+    options = {"n_replications": 4, "chunk_size": 1, "random_state": 0}
+    filters = list(warnings.filters)
+    with config_context(transform_output="pandas"):
+        expected = monte_carlo(TRUTH, DESIGN, model, **options)
+        with parallel_config(backend=backend):
+            table = monte_carlo(TRUTH, DESIGN, model, n_jobs=2, **options)
+    assert expected["value"].tolist() == [1] and warnings.filters == filters
+    pd.testing.assert_frame_equal(table, expected, check_exact=True)
 
 
 def test_on_a_dask_cluster():
