@@ -113,7 +113,7 @@ def required_devices(
 
     Parameters
     ----------
-    model : one-shot model
+    model : estimator or wrapper
         Fitted, in any wrapper, or built by ``from_params``. Its parameters are taken as true.
     X, tau
         The groups, as in ``fit``.
@@ -192,7 +192,8 @@ def required_devices(
             goal, sign, bound = "power", 1, check_fraction(power, "power")
             if bound <= check_fraction(alpha, "alpha"):
                 raise ValueError(f"power={power} must be above alpha={alpha}.")
-            achieved = partial(power_of, model, hypothesis, X, design.tau, test=test, alpha=alpha)
+            truth, at = (guess.estimator, design.X) if guess.converted else (model, X)
+            achieved = partial(power_of, truth, hypothesis, at, design.tau, test=test, alpha=alpha)
 
         def enough(total: int) -> bool:
             return sign * achieved(apportion(shares, total, design.K)) >= sign * bound

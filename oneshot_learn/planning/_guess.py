@@ -1,5 +1,6 @@
 """The user's model, stresses and targets, checked for planning."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from .._core.bounds.quantities import Kind, Quantity
 from .._core.inspected.checks import design_defect
 from .._core.solver.table import Array, Index, Table
 from .._estimator.validation import check_fraction, check_number, check_table, default_names
-from .._estimator.wrappers import unwrap
+from .._estimator.wrappers import Unwrapped, unwrap
 from ..one_shot import OneShotEstimator
 from ._information import Information
 
@@ -23,18 +24,45 @@ CERTAIN = (
 )
 
 
+def _as_one_shot(timed: Any, transform: Callable[[Any], Any]) -> Unwrapped:
+    """Return the one-shot model of the same life at constant stress, and the way to its input."""
+    [kind] = [
+        kind
+        for kind in OneShotEstimator.__subclasses__()
+        if kind.__module__ == OneShotEstimator.__module__
+        and type(kind._family) is type(timed._family)
+    ]
+    shared = kind().get_params().keys() - {"change_times"}
+    settings = {name: value for name, value in timed.get_params().items() if name in shared}
+    if timed._family.has_shape:
+        settings["shape"] = "constant"
+    estimator = kind.from_params(timed.params_, **settings)
+
+    def constant(X: Any) -> Array:
+        stress = timed._conditions(transform(X))
+        if stress.shape[1] > estimator.n_features_in_ and np.ptp(stress, axis=1).any():
+            raise ValueError(
+                "A step-stress model plans a one-shot test at constant stresses, but a row of X "
+                "changes from step to step. Give one column, with a row for each stress."
+            )
+        return stress[:, : estimator.n_features_in_]
+
+    return Unwrapped(estimator, constant)
+
+
 class Guess:
-    """A one-shot model whose parameters are taken as true. Its penalty is left out."""
+    """A model whose parameters are taken as true of a one-shot test. Its penalty is left out."""
 
     def __init__(self, model: Any) -> None:
         estimator, self.transform = unwrap(model)
-        if not isinstance(estimator, OneShotEstimator):
-            raise TypeError(f"Planning needs a one-shot model, got {type(estimator).__name__}.")
         if not estimator.converged_:
             raise ValueError(
                 "The fit did not converge, so its parameters are no basis for a plan. Refit, or "
                 f"state a guess with from_params. {estimator.warnings_[0]}"
             )
+        self.converted = not isinstance(estimator, OneShotEstimator)
+        if self.converted:
+            estimator, self.transform = _as_one_shot(estimator, self.transform)
         self.given, self.estimator = model, estimator
         self.model = replace(estimator._model(), penalty=0.0)
         self.params = estimator._params()
@@ -104,6 +132,8 @@ class Guess:
         if not all(isinstance(name, str) for name in frame.columns):
             names = getattr(self.given, "feature_names_in_", getattr(X, "columns", ()))
             named = len(names) == frame.shape[1] and all(isinstance(n, str) for n in names)
+            if not named and self.estimator._state["names"] == ["stress"] * frame.shape[1]:
+                names, named = ["stress"], True
             frame = frame.set_axis(list(names) if named else default_names(frame.shape[1]), axis=1)
         for name in frame.columns.intersection(COLUMNS):
             raise ValueError(f"The stress {name!r} clashes with a column of the plan. Rename it.")

@@ -45,7 +45,7 @@ class Plan:
         The share of simulated tests with no finite fit.
     warnings : tuple of str
         The warnings that ``optimal_plan`` gave.
-    model : one-shot model
+    model : estimator or wrapper
         A copy of the guess.
     """
 
@@ -196,7 +196,7 @@ def optimal_plan(
 
     Parameters
     ----------
-    model : one-shot model
+    model : estimator or wrapper
         Fitted, in any wrapper, or built by ``from_params``. Its parameters are taken as true.
     X : array-like of shape (conditions, columns) or None
         The candidate conditions; None for a model with no stress.

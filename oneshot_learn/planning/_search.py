@@ -1,6 +1,5 @@
 """The search for the best groups: weights on a grid, then free times, then whole devices."""
 
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -147,6 +146,7 @@ class Search:
         latest: dict[bytes, tuple[float, Array, Array, Array]] = {}
 
         def unpack(x: Array) -> tuple[Array, Array]:
+            x = np.clip(x, low, high)
             return np.exp(origin + spread * x[:count]), total * x[count:]
 
         def evaluate(x: Array) -> tuple[float, Array, Array, Array]:
@@ -181,24 +181,24 @@ class Search:
 
         low = np.repeat([0, self.smallest / total], count)
         high = np.concatenate([(self.end[rows] - origin) / spread, np.full(count, np.inf)])
-        high = np.maximum(high, low + 1e-12)  # SciPy treats a fixed variable apart
+        high = np.maximum(high, low + 1e-12)  # rounding must leave room between the two
         x = np.concatenate([(np.log(groups.tau) - origin) / spread, groups.K / total])
-        with warnings.catch_warnings():
-            # Older releases of SciPy warn when they clip a rounding error at a bound.
-            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
-            x = optimize.minimize(
-                lambda x: evaluate(x)[:2],
-                np.clip(x, low, high),
-                jac=True,
-                method="SLSQP",
-                bounds=optimize.Bounds(low, high),
-                constraints={
-                    "type": "ineq",
-                    "fun": lambda x: evaluate(x)[2],
-                    "jac": lambda x: evaluate(x)[3],
-                },
-                options={"maxiter": 40, "ftol": 1e-7},
-            ).x
+        # The bounds go in as constraints, as SLSQP treats them anyway. Given as bounds, a rounding
+        # error at one makes SciPy warn, and no warning can be silenced safely in threads.
+        walls = np.vstack([np.eye(2 * count), -np.eye(count, 2 * count)])
+        offsets = np.concatenate([-low, high[:count]])
+        x = optimize.minimize(
+            lambda x: evaluate(x)[:2],
+            np.clip(x, low, high),
+            jac=True,
+            method="SLSQP",
+            constraints={
+                "type": "ineq",
+                "fun": lambda x: np.concatenate([evaluate(x)[2], walls @ x + offsets]),
+                "jac": lambda x: np.vstack([evaluate(x)[3], walls]),
+            },
+            options={"maxiter": 40, "ftol": 1e-7},
+        ).x
         value, _, slack, _ = evaluate(x)
         polished = Groups(rows, *unpack(x))
         if value >= _BREACH or not np.isfinite(slack).all():

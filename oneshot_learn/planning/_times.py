@@ -79,7 +79,7 @@ def plan_cost(
 
     Parameters
     ----------
-    model : one-shot model
+    model : estimator or wrapper
         Fitted, in any wrapper, or built by ``from_params``. Its parameters are taken as true.
     X, tau, K
         The design, as in ``fit``.

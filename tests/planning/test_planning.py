@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,14 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.pipeline import make_pipeline
 
 import oneshot_learn as osl
-from oneshot_learn.datasets import load_electro_explosive
-from oneshot_learn.planning import optimal_inspection_times, plan_cost, required_devices
+from oneshot_learn import pipeline
+from oneshot_learn.datasets import load_electro_explosive, load_solar_lighting
+from oneshot_learn.planning import (
+    optimal_inspection_times,
+    optimal_plan,
+    plan_cost,
+    required_devices,
+)
 from oneshot_learn.preprocessing import Arrhenius
 from oneshot_learn.simulation import fit_many
 
@@ -123,8 +130,9 @@ def test_bad_designs_and_models_are_refused():
         plan_cost(MODEL, X, np.array([1, 3, 2, 0.5, 2]) * 1e6, K)
     with pytest.raises(NotFittedError):
         plan_cost(osl.WeibullOneShot(), None, [1, 2], 10)
-    with pytest.raises(TypeError, match="one-shot model"):
-        plan_cost(osl.WeibullStepStress.from_params([3, -0.1, 0.2]), [[1], [2]], [1, 2], 10)
+    stepped = osl.WeibullStepStress.from_params([3, -0.1, 0.2], change_times=[1])
+    with pytest.raises(ValueError, match="changes from step to step"):
+        plan_cost(stepped, [[1, 2], [2, 2], [1, 1]], [1, 2, 3], 10)
     with pytest.warns(ConvergenceWarning):
         separated = osl.WeibullOneShot().fit(None, [1, 2], 10, [0, 10])
     with pytest.raises(ValueError, match="did not converge"):
@@ -207,3 +215,40 @@ def test_a_power_that_a_small_test_does_not_have_gets_a_warning():
     exact = stats.binom.pmf(n, K, -np.expm1(-0.01)) @ (np.abs(z) > stats.norm.isf(0.025))
     said = float(re.search(r"it is (\S+) in simulation", str(caught[0].message))[1])
     assert said == pytest.approx(exact, abs=0.02) and exact < 0.85
+
+
+@pytest.mark.parametrize("family", ["Weibull", "Exponential", "LogNormal", "LogLogistic"])
+@pytest.mark.parametrize("piped", [False, True])
+def test_a_step_stress_fit_is_a_guess_for_a_one_shot_plan(family, piped):
+    stepped = getattr(osl, f"{family}StepStress")(0.2, change_times=[5])
+    if piped:
+        stepped = pipeline.make_pipeline(Arrhenius("kelvin"), stepped)
+    stepped.fit(*load_solar_lighting(return_X_y=True))
+    shape = {} if family == "Exponential" else {"shape": "constant"}
+    same = getattr(osl, f"{family}OneShot").from_params(stepped.params_, beta=0.2, **shape)
+    law = (lambda T: 1 / (8.617333262e-5 * np.array(T))) if piped else np.array
+    ovens, tau = [[300], [300], [350], [350]], [2, 8, 0.3, 1]
+    assert plan_cost(stepped, ovens, tau, 20) == pytest.approx(plan_cost(same, law(ovens), tau, 20))
+    for goal in [{"power": 0.9, "hypothesis": "stress"}, {"width": 2, "q": 0.5}]:
+        use = [{"X_use": at} if "q" in goal else {} for at in ([[288]], law([[288]]))]
+        ours = required_devices(stepped, ovens, tau, n_resamples=0, **goal, **use[0])
+        theirs = required_devices(same, law(ovens), tau, n_resamples=0, **goal, **use[1])
+        assert ours.n_devices == theirs.n_devices
+    if family == "Exponential":
+        options = {"q": 0.5, "max_devices": 300, "max_duration": 10, "n_resamples": 0}
+        plan = optimal_plan(stepped, [[300], [350]], X_use=[[288]], **options)
+        assert plan.table["stress"].tolist() == [300, 350] and len(plan.sensitivity())
+        assert plan.precision["estimate"].iloc[0] == pytest.approx(stepped.predict([[288]])[0])
+
+
+def test_planning_never_touches_the_warning_filters(monkeypatch):
+    # Threads share them, so even a filter that is put back afterwards can leak.
+    before, seen, minimize = list(warnings.filters), [], optimize.minimize
+
+    def watched(*args, **options):
+        seen.append(warnings.filters == before)
+        return minimize(*args, **options)
+
+    monkeypatch.setattr(optimize, "minimize", watched)
+    optimal_plan(osl.ExponentialOneShot.from_params([3.0]), None, t=5, max_devices=100)
+    assert seen and all(seen)
