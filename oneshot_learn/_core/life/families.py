@@ -179,9 +179,7 @@ class Gamma(Family):
         return Jet(z[2], z_v, z_s, z_vv, z_vs, bend - z_vv - 2 * z_vs)
 
     def log_quantile(self, q: Array, s: Array) -> Array:
-        k = np.exp(s)
-        x = special.gammaincinv(k, q)
-        return np.where(x < 1e-280, (np.log(q) + special.gammaln(k + 1)) / k, np.log(x))
+        return incomplete_gamma.log_quantile(np.exp(s), q)
 
     def log_mean(self, s: Array) -> tuple[Array, Array]:
         return s, np.ones_like(s)

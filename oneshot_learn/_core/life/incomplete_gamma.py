@@ -1,4 +1,4 @@
-"""The log odds of the regularised incomplete gamma function, where SciPy's underflows."""
+"""The log odds of the regularised incomplete gamma function, where SciPy's falls short."""
 
 import numpy as np
 from scipy import special
@@ -6,6 +6,10 @@ from scipy import special
 from ..solver.table import Array
 
 _TINY = 1e-280
+# Above this shape, SciPy cuts its series short in the lower tail: at 1e7 it is 3% off.
+_LARGE_SHAPE = 1e4
+# The fraction failed below which that can happen: four standard deviations from the mean.
+_TAIL = 3e-5
 
 
 def log_kernel(k: Array, v: Array) -> Array:
@@ -28,7 +32,7 @@ def log_odds(k: Array, v: Array) -> Array:
     upper = P > 0.99
     Q[upper] = special.gammaincc(k[upper], x[upper])
     odds = np.log(P) - np.log(Q)
-    low = (P < _TINY) | (x < _TINY)
+    low = (np.where(k > _LARGE_SHAPE, _TAIL, _TINY) > P) | (x < _TINY)
     if low.any():
         log_P = log_kernel(k[low], v[low]) - np.log(_lower_fraction(k[low], x[low]))
         odds[low] = log_P - np.log(-np.expm1(log_P))
@@ -38,10 +42,26 @@ def log_odds(k: Array, v: Array) -> Array:
     return odds
 
 
-# So far out in a tail, a dozen terms of either continued fraction give every digit.
+def log_quantile(k: Array, q: Array) -> Array:
+    """Return the ``v`` at which the gamma distribution reaches ``q``."""
+    k, q = np.broadcast_arrays(k, q)
+    x = special.gammaincinv(k, q)
+    v = np.where(x < _TINY, (np.log(q) + special.gammaln(k + 1)) / k, np.log(x))
+    rough = (k > _LARGE_SHAPE) & (q > 0) & (q < _TAIL)
+    if rough.any():
+        k, log_q = k[rough], np.log(q[rough])
+        for _ in range(5):  # Newton's method on log P, which is concave
+            fraction = _lower_fraction(k, np.exp(v[rough]))
+            v[rough] -= (log_kernel(k, v[rough]) - np.log(fraction) - log_q) / fraction
+    return v
+
+
+# Where SciPy underflows, a dozen terms of either continued fraction give every digit. At _TAIL
+# it takes forty.
 def _lower_fraction(k: Array, x: Array) -> Array:
-    value = k + 24
-    for j in range(12, 0, -1):
+    terms = 40 if np.any(k > _LARGE_SHAPE) else 12
+    value = k + 2 * terms
+    for j in range(terms, 0, -1):
         value = k + 2 * j - 2 - (k + j - 1) * x / (k + 2 * j - 1 + j * x / value)
     return value
 
