@@ -28,12 +28,17 @@ STEP_STRESS = {
 }
 
 
+def _level_name(column: str, level: Any) -> str:
+    """Name a factor's level as the file writes it: ``type_2``, not ``type_2.0``."""
+    return f"{column}_{str(level).removesuffix('.0') if isinstance(level, float) else level}"
+
+
 def _transformer(test: Test, column: str) -> Any:
     law = test.laws[column]
     if law in THERMAL_LAWS:
         return (Arrhenius if law == "arrhenius" else Eyring)(unit=test.units[column])
     if law == "factor":
-        return OneHotEncoder(drop="first", sparse_output=False)
+        return OneHotEncoder(drop="first", sparse_output=False, feature_name_combiner=_level_name)
     return InversePower() if law == "power" else "passthrough"
 
 

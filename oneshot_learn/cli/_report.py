@@ -103,12 +103,15 @@ def _image(figure: Any) -> str:
 
 
 def _figure(caption: str, draw: Callable[..., Any]) -> str:
+    from matplotlib import style
     from matplotlib.figure import Figure
 
     height = 6.4 if "beta" in caption else 4.6  # that plot has a panel for each parameter
-    figure = Figure((6.4, height), layout="constrained")
     try:
-        with warnings.catch_warnings(action="ignore"):  # the analysis has given them already
+        # The analysis has given any warnings already. The user's own matplotlib settings, such as
+        # text.usetex, are for other figures than these.
+        with warnings.catch_warnings(action="ignore"), style.context("default"):
+            figure = Figure((6.4, height), layout="constrained")
             draw(ax=figure.subplots())
             source = _image(figure)
     except ValueError as error:

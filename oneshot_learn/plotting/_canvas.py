@@ -132,9 +132,19 @@ def legend(ax: Any, entries: Sequence[Entry], title: str = "", **options: Any) -
     """Add entries to the legend of ``ax``, keeping those of earlier plots."""
     old = ax.get_legend()
     if old:
+        # A legend holds only a part of a compound artist, such as error bars, and None for an
+        # artist that it could not draw.
+        whole = {
+            words: artist for artist, words in zip(*ax.get_legend_handles_labels(), strict=True)
+        }
+        parts = [artist for artist in old.legend_handles if artist is not None]
         earlier = [text.get_text() for text in old.texts]
-        entries = [*zip(old.legend_handles, earlier, strict=True), *entries]
-    handles = {(words, getattr(h, "get_color", str)()): h for h, words in entries}
+        kept = [
+            (whole.get(words, part) if earlier.count(words) == 1 else part, words)
+            for part, words in zip(parts, earlier, strict=False)
+        ]
+        entries, title = [*kept, *entries], title or old.get_title().get_text()
+    handles = {(words, str(getattr(h, "get_color", str)())): h for h, words in entries}
     if not handles:
         return
     options = {"fontsize": "small", "title_fontsize": "small", "handlelength": 2.6, **options}

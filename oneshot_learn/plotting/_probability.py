@@ -172,7 +172,7 @@ class ProbabilityDisplay(Display):
         up = partial(np.interp, xp=special.expit(_ODDS), fp=paper)
         down = partial(np.interp, xp=paper, fp=special.expit(_ODDS))
         ax.set_yscale("function", functions=(up, down))
-        ax.set_yticks(sorted(ticks), [ticks[tick] for tick in sorted(ticks)])
+        ax.set_yticks(sorted(ticks), [ticks[tick] for tick in sorted(ticks)], **_canvas.LITERAL)
         ax.set_ylim(*limits)
         return strips
 

@@ -289,3 +289,24 @@ def test_as_a_process_without_matplotlib_loaded():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert "scale:temperature_c" in done.stdout and done.stderr == ""
+
+
+def test_a_numeric_level_is_labelled_as_it_is_written(result, tmp_path):
+    frame = DEVICES.frame.assign(type=DEVICES.X["temperature_c"].map({35: 1, 45: 2, 55: 2.5}))
+    found = result(saved(tmp_path, frame), "--stress", "type:factor", "--shape", "constant")
+    assert [label for label in found["params"] if "type" in label] == [
+        "scale:type_2",
+        "scale:type_2.5",
+    ]
+
+
+def test_the_report_ignores_the_users_matplotlib_settings(run, tmp_path):
+    from matplotlib import rc_context
+
+    pages = []
+    for settings in [{}, {"text.usetex": True, "savefig.transparent": True, "font.size": 40}]:
+        with rc_context(settings):
+            words = ["--dataset", "electro_explosive", "--beta", 0, "--report", tmp_path / "r.html"]
+            assert run(*words)[0] == 0
+        pages.append(re.findall('<img src="([^"]*)"', (tmp_path / "r.html").read_text()))
+    assert pages[0] and pages[0] == pages[1]

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 import subprocess
 import sys
 
@@ -503,3 +504,36 @@ assert ReliabilityDisplay.from_estimator(model).figure_.number == 1
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert "pip install matplotlib" in run.stdout
+
+
+def test_a_legend_that_is_already_there_is_kept():
+    ax = Figure().subplots()
+    ax.errorbar([5, 10], [0.9, 0.8], 0.05, label="field returns")
+    ax.vlines([7], 0, 1, label="overhaul")
+    ax.scatter([3], [0.95], label="audit")
+    ax.bar([1], [0.2], label="bars")
+    ax.fill_between([0, 1], 0, 1, label="burn-in")
+    handles, labels = ax.get_legend_handles_labels()
+    with pytest.warns(UserWarning, match="Legend does not support"):
+        ax.legend([ax.text(0, 0, "?"), *handles], ["undrawable", *labels], title="Ours")
+    model = WeibullOneShot().fit(None, SPOILED)
+    for name in ("first", "second"):
+        display = ReliabilityDisplay.from_estimator(model, confidence=None, name=name, ax=ax)
+    assert legend(display) == [*labels, "first", "second"]
+    assert ax.get_legend().get_title().get_text() == "Ours"
+    display.figure_.savefig(io.BytesIO(), format="png", dpi=20)
+
+
+def test_no_text_that_tex_would_misread_is_given_to_it():
+    from matplotlib import rc_context
+
+    model = WeibullOneShot(shape="constant").fit(X, Y)
+    stepped = WeibullStepStress(change_times=[5]).fit(X_STEP, Y_STEP)
+    for name in plotting.__all__:
+        with rc_context({"text.usetex": True}):
+            shown = draw(getattr(plotting, name), stepped if "Step" in name else model)
+            for ax in shown.figure_.axes:
+                ax.get_yticklabels()
+            for text in shown.figure_.findobj(Text):
+                plain = re.sub(r"\$.*?\$|\\%", "", text.get_text())
+                assert not (text.get_usetex() and text.get_visible() and set(plain) & set("%_&#→"))
