@@ -13,16 +13,26 @@ FAMILIES = ("weibull", "lognormal", "loglogistic", "logistic_exponential", "gamm
 LAWS = ("arrhenius", "power", "eyring", "linear")
 # The flags that go to read_table as they are.
 READER_FLAGS = {
-    "time": "the column of times",
+    "time": "the column of times; with --start, of the ends",
+    "start": "the column of the intervals' starts, or of the dates from which age counts",
     "tested": "the column of the numbers tested, or one number for every row",
     "failed": "the column of the numbers failed",
     "survived": "the column of the numbers that survived",
     "outcome": "the column that says whether a row's devices failed",
     "count": "the column of the numbers with that outcome, or 1",
+    "inspections": "'repeated' if the same units were read out each time, or 'destructive'",
+    "cells": "what cells such as 2/20 count, as in failed/tested; or 'failed' or 'survived'",
     "sheet": "the name of a workbook's sheet",
     "encoding": "of a text file, such as cp1251",
     "delimiter": "one character, 'tab' or 'space'",
     "decimal": "the decimal mark, '.' or ','",
+}
+# Its questions that take a yes or a no.
+READER_SWITCHES = {
+    "totals": "whether a row that may be a total is one",
+    "cumulative": "whether the numbers failed are running totals",
+    "all_failed": "whether every device failed, in a file with no outcomes",
+    "day_first": "whether the date 01/02/2020 is the first of February",
 }
 
 
@@ -150,7 +160,11 @@ def parser() -> argparse.ArgumentParser:
         metavar="S1,S2",
         help="the stress in each step, if the file has no column for each",
     )
-    add("--exact-times", action="store_true", help="exact failure times, with no change of stress")
+    add(
+        "--exact-times",
+        action=argparse.BooleanOptionalAction,
+        help="exact failure times, with no change of stress (default: as the file shows)",
+    )
     add("--end-time", type=positive, metavar="TIME", help="default: the last survivors' time")
     add(
         "--time-unit",
@@ -176,10 +190,13 @@ def parser() -> argparse.ArgumentParser:
         help="lines to leave out",
     )
     add(
-        "--totals",
-        action=argparse.BooleanOptionalAction,
-        help="whether a row that may be a total is one",
+        "--fill-down",
+        action="append",
+        metavar="COLUMN",
+        help="a column in which an empty cell repeats the one above; repeatable",
     )
+    for name, text in READER_SWITCHES.items():
+        add(f"--{name.replace('_', '-')}", action=argparse.BooleanOptionalAction, help=text)
 
     add = fit.add_argument_group("the output").add_argument
     add("--json", action="store_true", help="print JSON in place of text")

@@ -10,33 +10,64 @@ def _set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_TIME_UNITS = _set(
-    "h hr hrs hour hours khr d day days wk wks week weeks month months yr yrs years s sec secs "
-    "seconds min mins minutes cycles miles km stunden tage heures jours horas dias"
-)
-_TIME = (_TIME_UNITS - _set("h d s min")) | _set(
+_SPELLINGS = {
+    "seconds": "s sec secs second sekunden",
+    "minutes": "min mins minute minuten",
+    "hours": "h hr hrs hour stunden std heures horas",
+    "kilohours": "kh khr khrs khours",
+    "days": "d day tage jours dias",
+    "weeks": "wk wks week wochen semaines semanas",
+    "months": "mo mos month monate mois meses",
+    "years": "y yr yrs year jahre ans anos",
+    "cycles": "cyc cycle zyklen ciclos",
+    "kilocycles": "kcycles kcyc kilocycle",
+    "megacycles": "megacycle",
+    "miles": "mi mile",
+    "kilomiles": "kmiles",
+    "kilometres": "km kms kilometers",
+    "revolutions": "revs",
+    "operations": "ops",
+    "actuations": "",
+}
+_UNIT_NAMES = {word: unit for unit, short in _SPELLINGS.items() for word in (unit, *short.split())}
+_TIME_UNITS = frozenset(_UNIT_NAMES)
+_TIME = (_TIME_UNITS - _set("h d s y mi mo min std year cycle second ops")) | _set(
     "time times tau duration life lifetime ttf mileage zeit dauer temps duree tiempo tempo"
 )
 _TIME_QUALIFIERS = _set(
     "inspection inspected test testing exposure elapsed observation observed storage aging ageing "
-    "readout survival failure fail event to at of in on the number no n"
+    "readout survival failure fail event to at of in on the number no n age"
 )
+_VAGUE_TIMES = [_set(x) for x in ("age", "readout", "readpoint", "read point", "age at test")]
+_SCALES = _set("k m x e kilo mega hundred hundreds thousand thousands million millions log ln")
+_START = _set("start starts starting begin beginning from lower left l lo low last previous von")
+_END = _set("end ends ending to upper right u r hi high until stop first found bis")
+_BOUND = _set("bound limit endpoint interval state good ok pass passed seen working failed read")
 _TESTED = _set(
-    "tested tests inspected exposed trials risk examined treated gepruft getestet testes"
+    "tested tests inspected exposed trials risk examined treated fired firings pulled gepruft "
+    "getestet testes"
 )
 _FAILED = _set(
     "failed fail fails failure failures failing dead death deaths died killed defective defectives "
-    "events broken cracked rejects rejected ausfalle ausgefallen defaillances fallos fallas"
+    "events broken cracked rejects rejected ausfalle ausgefallen defaillances fallos fallas "
+    "nofire nofires misfire misfires misfired dud duds ftf"
 )
-_SURVIVED = _set(
+# Survivors that leave a test at a time of their own, as they do where failures are timed.
+CENSORED = _set("censored suspended suspension suspensions runout runouts rightcensored")
+_SURVIVED = CENSORED | _set(
     "survived survivors survivor surviving survivals alive passed pass passes passing ok good "
-    "working success successes successful unfailed censored suspended suspensions"
+    "working success successes successful unfailed remaining"
 )
 _OUTCOME = _set("outcome result results status state event censoring censor cens response")
 _OUTCOME_QUALIFIERS = _set("test inspection final type indicator flag code or f s")
+_MODE = _set("mode modes cause mechanism")
+_REMOVED = _set("removed removals withdrawn withdrawals lost")
+_CUMULATIVE = _set("cumulative cum cumul cumulated accumulated running kumuliert")
+_NEW = _set("new newly additional incremental interval since last previous period this during")
 _COUNT = _set("count counts n number num qty quantity anzahl")
 _DEVICES = _set("units devices items samples specimens parts pieces pcs animals mice subjects size")
 _DEVICE = _set("unit device item sample specimen part animal mouse subject patient dut test run")
+_COUNT_PHRASE = rf"({'|'.join(sorted(_COUNT | _DEVICES))}|no|nr) (in|per|at|on|under) "
 _FILLER = _COUNT | _DEVICES | _set("no nr of total at on is has observed the")
 _PERCENT = _set("percent percentage pct fraction frac proportion prop rate ratio probability prob")
 _ESTIMATE = _set("reliability unreliability cdf phat expected predicted fitted residual yield")
@@ -49,17 +80,30 @@ _LABEL = _set(
     "group set lot batch chamber oven cell leg rack slot position site lab replicate rep block "
     "condition station board tray channel fixture code year step"
 )
-_OTHER_DATA = _set("start begin end from lower upper removed withdrawn lost invalid excluded")
+_OTHER_DATA = _set("start begin end from lower upper invalid excluded")
 _STRESS = _set(
     "stress temperature temp temperatur celsius kelvin fahrenheit degc volt volts voltage kv "
     "current amps ma humidity rh load force pressure dose dosage concentration conc vibration "
-    "strain torque speed rpm power field amplitude radiation irradiance ph acceleration shock"
+    "strain torque speed rpm power field amplitude radiation irradiance ph acceleration shock "
+    "degrees degreesc degreesf degreesk degf mpa gpa kpa ksi psi"
 )
 
 FAILURE_LABELS = (_FAILED - {"events"}) | _set("f ng nok nogo bad event exact left l leftcensored")
-SURVIVAL_LABELS = _SURVIVED | _set("p s c r go suspension right rightcensored notfailed nofailure")
+RUNNING_LABELS = CENSORED | _set(
+    "s c r right cens censor susp running stillrunning stillworking inservice removed withdrawn "
+    "endoftest"
+)
+SURVIVAL_LABELS = (
+    _SURVIVED
+    | RUNNING_LABELS
+    | _set("p go notfailed nofailure nofail didnotfail intact fired fire functioned")
+)
+LEFT_LABELS = _set("left l leftcensored")
+INTERVAL_LABELS = _set("interval i intervalcensored int")
 YES = _set("1 yes y true t")
 NO = _set("0 no n false f")
+
+OUTCOME_LABELS = FAILURE_LABELS | SURVIVAL_LABELS | INTERVAL_LABELS | YES | NO
 
 ROLES = ("time", "tested", "failed", "survived", "outcome", "count")
 
@@ -68,8 +112,9 @@ class Meaning(NamedTuple):
     """What a header suggests. Where two columns suggest one role, a sure one wins.
 
     Besides `ROLES`, the kinds are "stress", "percent" and "result" (derived from the outcomes),
-    "identifier", "remark", "label" (of a group), "frequency" (a count or a stress), "doubtful"
-    and "unknown".
+    "identifier", "remark", "label" (of a group), "frequency" (a count or a stress), "mode" (of
+    failure), "cumulative" (failures), "removed" (from the test), "truncation", "fraction",
+    "doubtful" and "unknown".
     """
 
     kind: str
@@ -83,6 +128,11 @@ def words(text: str) -> list[str]:
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\b[nN])(?=[A-Z][a-z])", " ", text).casefold()
     text = text.replace("%", " percent ").replace("#", " number ").replace("s/n", "sn")
     text = re.sub(r"\b(n|num)(?=fail|test|dead|surv|pass)", r"\1 ", text)
+    text = re.sub(
+        r"(?<![a-z])no[-_ ]?fire(s?)(?![a-z])|fail(?:ed|ures?) to fire", r"nofire\1", text
+    )
+    text = re.sub(r"(?<![a-z])run[-_ ]out", "runout", text)
+    text = re.sub(r"\b(hours|days|weeks|months|years|miles|\w*cycles|time)([lu])\b", r"\1 \2", text)
     return re.findall(r"[^\W\d_]+|\d+", text)
 
 
@@ -106,18 +156,32 @@ def meaning(header: str) -> Meaning:
 
     if outcomes and everything & _PERCENT or name == {"mortality"}:
         return Meaning("percent")
+    if any(re.match(r"(left|right)?trun(?!k)", word) for word in name):
+        return Meaning("truncation")
+    if "entry" in name and name & (_TIME | {"age"}):
+        return Meaning("truncation")
+    if name & _FAILED and (everything & _CUMULATIVE or {"to", "date"} <= name or "far" in name):
+        return Meaning("cumulative" if not everything & _ESTIMATE else "result")
     if name & _REMARK and not name & (_STRESS | _TIME - {"time"}) and not outcomes:
         return Meaning("remark")
+    if core & _REMOVED and not name & (_STRESS | _TIME):
+        return Meaning("removed")
+    if core & _FAILED and core <= _FAILED | _NEW | _set("in found readout read point inspection"):
+        return Meaning("failed")
+    if core & (_TESTED | _DEVICES) | name & _DEVICES and core - _TESTED == {"start"}:
+        return Meaning("tested")
     if name & _OTHER_DATA and not name & _STRESS:
         return Meaning("doubtful")
     if name & _TIME and "per" not in name and not (name & _STRESS and "life" in name):
         return Meaning("time", name <= _TIME | _TIME_UNITS | _TIME_QUALIFIERS)
     if unit and unit <= _TIME_UNITS and not name & _STRESS and not outcomes:
         return Meaning("time", False)
-    if name == {"age"} or header.strip() == "t":
+    if name - _TIME_UNITS in _VAGUE_TIMES or header.strip() == "t":
         return Meaning("time", False)
-    if outcomes and everything & {"cumulative", "cum", "expected", "predicted", "fitted"}:
+    if outcomes and everything & (_CUMULATIVE | {"expected", "predicted", "fitted"}):
         return Meaning("result")
+    if core & _MODE and core <= _MODE | _FAILED | _OUTCOME_QUALIFIERS | {"root"}:
+        return Meaning("mode")
     if name & _FAILED and name & _SURVIVED or core == {"p", "f"} or core == {"go"}:
         return Meaning("outcome")
     if core - {"not", "non"} <= _FAILED and core & _FAILED:
@@ -127,10 +191,14 @@ def meaning(header: str) -> Meaning:
             return Meaning(kind)
     if core & (_OUTCOME | _FAILED) and core <= _OUTCOME | _OUTCOME_QUALIFIERS | _FAILED:
         return Meaning("outcome")
+    if re.match(_COUNT_PHRASE, " ".join(words(bare))) and core:
+        return Meaning("count", False)
     if name & _STRESS or "°" in header or "step" in name and any(map(str.isdigit, name)):
         return Meaning("doubtful" if outcomes else "stress")
     if name in ({"frequency"}, {"freq"}):
         return Meaning("stress" if unit else "frequency", bool(unit))
+    if name <= _set("weight weights wt case") and name - {"case"} and not unit:
+        return Meaning("frequency", False)
     if name == {"size"}:
         return Meaning("unknown", False)
     if outcomes or name & _ESTIMATE:
@@ -143,16 +211,70 @@ def meaning(header: str) -> Meaning:
         return Meaning("count", False)
     if name and not core or name == {"k"} or core <= _LABEL and "size" in name:
         return Meaning("tested", False)
+    if core <= _LABEL and name & (_DEVICES | _COUNT - {"number", "num", "n"}):
+        return Meaning("count", False)
     if name & _LABEL and not unit:
         return Meaning("label")
     if core <= _PERCENT:
-        return Meaning("doubtful")
+        return Meaning("fraction")
     return Meaning("stress" if unit - {"percent"} else "unknown", False)
 
 
-def count_roles(cells: list[str], named: list[str]) -> int:
-    """Count the roles, and the columns named by the user, that a row mentions as a header would."""
-    texts = {cell.casefold() for cell in cells if cell}
-    given = texts & {name.strip().casefold() for name in named}
-    kinds = {meaning(cell).kind for cell in cells if cell and cell.casefold() not in given}
-    return len(given) + len(kinds.intersection(ROLES))
+@lru_cache(maxsize=1024)
+def bound(header: str) -> str | None:
+    """Tell whether a header names the "start" or the "end" of an interval of time."""
+    name = set(words(header[:200]))
+    rest = name - _TIME - _TIME_UNITS - _TIME_QUALIFIERS - _BOUND - {"t"}
+    if rest and rest <= _START and not name & {"number", "no", "n"}:
+        return "start"
+    return "end" if rest <= _END and name & _END else None
+
+
+def counts_something(header: str) -> bool:
+    """Tell whether a header has a word for a number of things, as "Qty at load" has."""
+    return bool(set(words(header)) & (_COUNT | _DEVICES) - {"n"})
+
+
+def says_new(header: str) -> bool:
+    """Tell whether a header says that it counts only the failures since the last readout."""
+    return bool(set(words(header)) & _NEW)
+
+
+def time_unit(text: str) -> str | None:
+    """Return the one unit of time in a text; none if it is scaled, as in "Hours (x 1000)"."""
+    found = words(text)
+    units = {_UNIT_NAMES[word] for word in found if word in _UNIT_NAMES}
+    scaled = any(word in _SCALES or re.fullmatch(r"10+|0+", word) for word in found)
+    return units.pop() if len(units) == 1 and not scaled else None
+
+
+class Heading(NamedTuple):
+    """A header that is a time, as in "Failed at 250 h": its digits, unit and other words."""
+
+    number: str
+    unit: str | None
+    rest: str
+
+
+def heading(cell: str) -> Heading | None:
+    """Read a header of a table that has its times across the top."""
+    match = re.fullmatch(r"(\D*?)(\d(?:[\d.,' ]*\d)?)(\D*)", cell) if len(cell) < 60 else None
+    if match is None:
+        return None
+    found = words(f"{match[1]} {match[3]}")
+    known = _TIME | _TIME_QUALIFIERS | _FAILED | _SURVIVED | _TESTED | _FILLER | _CUMULATIVE | _NEW
+    rest = [word for word in found if word not in _TIME_UNITS]
+    if not set(rest) <= known | _set("t by after read point pull"):
+        return None
+    return Heading(match[2], time_unit(" ".join(found)), " ".join(rest))
+
+
+def tally(text: str) -> list[str]:
+    """List which of "failed", "survived" and "tested" a text mentions, in its order."""
+    kinds = {"failed": _FAILED, "survived": _SURVIVED, "tested": _TESTED | _set("total ss size")}
+    return [kind for word in words(text) for kind, known in kinds.items() if word in known]
+
+
+def says_cumulative(header: str) -> bool:
+    """Tell whether a header says that it holds running totals."""
+    return bool(set(words(header)) & _CUMULATIVE) or meaning(header).kind == "cumulative"

@@ -4,6 +4,11 @@ import math
 import re
 from typing import NamedTuple
 
+BLANKS = frozenset(
+    ["", "-", "--", "\u2013", "\u2014", ".", "*", "na", "n/a", "nan", "none", "null"]
+)
+UNSAVED, BAD_DATE = "#FORMULA!", "#DATE!"  # Stand in for what a workbook's cell cannot give.
+
 
 class Stored(str):
     """A number that a workbook stores as one, so that no decimal convention applies to it."""
@@ -25,6 +30,8 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _FULL_WIDTH | str.maketrans("\u2212\u2013\u2019", "--'")
 _NUMBER_AND_UNIT = re.compile(r"([+-]?[\d.,' ]*\d\.?(?:[eE][+-]?\d+)?) ?(\D{0,12})")
 _START = re.compile(r"[<>~=+\-\u2212 ]*[.,]?\d")
+_ERROR = re.compile(r"#[A-Z][A-Z/0_]{1,14}[!?]|#N/A|#NV|#{3,}|Err:\d+", re.IGNORECASE)
+_FRACTION = re.compile(r"(\d+) ?(?:/|of|out of|von|sur|de) ?(\d+)(?: ?\([\d.,]+ ?%\))?", re.I)
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(\d*|[1-9]\d{{0,2}}([{thousands} ']\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -54,3 +61,14 @@ def parse_number(cell: str) -> Number | None:
 def starts_as_number(cell: str) -> bool:
     """Tell whether a cell is a number or a spoilt one, such as ``>100`` or ``3 of 10``."""
     return _START.match(cell) is not None
+
+
+def is_error(cell: str) -> bool:
+    """Tell whether a cell shows a spreadsheet's error, such as ``#REF!``, in place of a value."""
+    return _ERROR.fullmatch(cell) is not None
+
+
+def parse_fraction(cell: str) -> tuple[int, int] | None:
+    """Read ``2/20`` or ``2 of 20``."""
+    match = _FRACTION.fullmatch(cell.translate(_PLAIN)) if len(cell) < 40 else None
+    return (int(match[1]), int(match[2])) if match else None

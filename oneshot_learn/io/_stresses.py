@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._counts import Layout, counts_rows, rows_repeat
-from ._headers import ROLES
+from ..preprocessing._temperatures import named_unit
+from ._headers import ROLES, counts_something, words
 from ._messages import listing, option
+from ._roles import Layout, counts_rows, rows_repeat
 from ._table import Column, Table
 
 _IGNORED_BY_NAME = {
@@ -15,6 +16,8 @@ _IGNORED_BY_NAME = {
     "percent": "it is derived from the outcomes",
     "result": "it describes the outcomes",
     "outcome": "it describes the outcomes",
+    "cumulative": "it describes the outcomes",
+    "truncation": "no device is truncated",
 }
 
 
@@ -23,23 +26,25 @@ def choose_stresses(
 ) -> list[Column]:
     """Take the columns that can only be stresses, ignore those that cannot, ask about the rest."""
     candidates = []
+    ignored = []
     for column in table.columns:
         if column in layout.roles.values():
             continue
         if reason := _reason_to_ignore(table, layout, column, tested, failed):
             table.notes.append(f"Ignored column {column}: {reason}.")
+            ignored.append(column)
         else:
             candidates.append(column)
 
-    doubts = {c: doubt for c in candidates if (doubt := _doubt(table, c, len(candidates) == 1))}
+    alone = len(candidates) == 1
+    doubts = {c: doubt for c in candidates if (doubt := _doubt(table, layout, c, alone))}
+    # Single devices often tie, and counted rows seldom do, so ties vouch for a stress.
+    unclear = [c for c in candidates if c in doubts or not rows_repeat(table)]
+    count = _count_question(table, layout, ignored + unclear)
     if doubts:
-        reasons = "; ".join(f"column {column} {doubt}" for column, doubt in doubts.items())
-        clear = listing(column.name for column in candidates if column not in doubts)
-        advice = f"the clear ones are {clear}" if clear else "for none, stress=[] (--no-stress)"
-        raise ValueError(
-            f"Cannot tell which columns are stresses: {reasons}. List the stresses with "
-            f"{option('stress')}; {advice}."
-        )
+        raise ValueError(f"{stress_question(doubts, candidates)} {count or ''}".rstrip())
+    if count:
+        raise ValueError(count)
     for column in candidates:
         if column.meaning != ("stress", True):
             table.notes.append(
@@ -47,6 +52,28 @@ def choose_stresses(
                 f"list the stresses with {option('stress')}."
             )
     return candidates
+
+
+def stress_question(doubts: dict[Column, str], candidates: list[Column]) -> str:
+    """Ask for the stresses, and say which columns raise the doubt."""
+    reasons = "; ".join(f"column {column} {doubt}" for column, doubt in doubts.items())
+    clear = listing(column.name for column in candidates if column not in doubts)
+    advice = f"the clear ones are {clear}" if clear else "for none, stress=[] (--no-stress)"
+    return (
+        f"Cannot tell which columns are stresses: {reasons}. List the stresses with "
+        f"{option('stress')}; {advice}."
+    )
+
+
+def ignore_the_rest(table: Table, layout: Layout, stresses: list[Column]) -> None:
+    """Leave out the columns that the user has not named, unless one may count devices."""
+    unused = [c for c in table.columns if c not in (*stresses, *layout.roles.values())]
+    if question := _count_question(table, layout, unused):
+        raise ValueError(question)
+    if unused:
+        table.notes.append(
+            f"Ignored {listing(c.name for c in unused)}: not among the stresses named."
+        )
 
 
 def _reason_to_ignore(
@@ -62,6 +89,11 @@ def _reason_to_ignore(
         return None if kind == "stress" else "it is empty"
     if kind in _IGNORED_BY_NAME:
         return _IGNORED_BY_NAME[kind]
+    if kind == "mode":
+        of_failures = {cell for cell, count in zip(cells, failed, strict=True) if count}
+        of_others = {cell for cell, count in zip(cells, failed, strict=True) if not count}
+        if not of_failures & of_others:
+            return "it describes the outcomes"
     if kind == "label" and len(levels) in (1, len(cells)):
         return "it labels the rows"
     if not column.numeric:
@@ -92,7 +124,7 @@ def _reason_to_ignore(
     return None
 
 
-def _doubt(table: Table, column: Column, alone: bool) -> str | None:
+def _doubt(table: Table, layout: Layout, column: Column, alone: bool) -> str | None:
     kind, rows = column.meaning.kind, len(column.cells)
     if not any(column.cells):
         return "is empty"
@@ -102,7 +134,7 @@ def _doubt(table: Table, column: Column, alone: bool) -> str | None:
         return "has no header"
     if kind == "label":
         return "seems to label groups"
-    if kind in (*ROLES, "doubtful"):
+    if kind in (*ROLES, "doubtful", "removed", "mode") or kind == "fraction" and layout.grouped:
         return "may hold times, counts or results"
     if column.meaning == ("stress", True):
         return None
@@ -117,31 +149,54 @@ def _doubt(table: Table, column: Column, alone: bool) -> str | None:
     return None
 
 
-def check_no_count_missed(table: Table, layout: Layout, named: list[Column]) -> None:
-    """Refuse to take a row for one device if a column of unfamiliar name may count devices."""
+def _count_question(table: Table, layout: Layout, columns: list[Column]) -> str | None:
+    """Ask before a row is taken for one device, if one of these columns may count devices."""
     if layout.grouped or layout.size or "count" in layout.roles:
-        return
-    for column in table.columns:
+        return None
+    single = f"If each row is one device, give 1 with {option('count')}."
+    for column in columns:
         if column.meaning.kind in ("tested", "count") and not any(column.cells):
-            raise ValueError(
-                f"Column {column} is empty. Fill it in, or line the headers up with the data. If "
-                f"each row is one device, give 1 with {option('count')}."
+            return (
+                f"Column {column} is empty. Fill it in, or line the headers up with the data. "
+                + single
             )
-        repeats = len(set(column.cells)) < len(column.cells)
-        kind = column.meaning.kind
-        unfamiliar = kind in ("unknown", "unnamed") or kind == "identifier" and repeats
-        if not unfamiliar or column in (*named, *layout.roles.values()):
-            continue
-        values = table.peek(column)
-        if not np.all((values >= 0) & (values == np.round(values))) or counts_rows(values):
-            continue
-        if values.max() > 1 and not rows_repeat(table):
-            raise ValueError(
-                f"Column {column} may count devices. Name it with {option('tested')} if "
-                f"{layout.roles['outcome']} counts some of them, or with {option('count')} if "
-                f"that is the outcome of all of them. If each row is one device, give 1 with "
-                f"{option('count')}."
-            )
+    suspects = [column for column in columns if _may_count(table, column)]
+    if not suspects:
+        return None
+    outcome = layout.roles.get("outcome")
+    advice = option("count")
+    if outcome and outcome.numeric:
+        advice = (
+            f"{option('tested')} if {outcome} counts some of them, or with {option('count')} if "
+            "that is the outcome of all of them"
+        )
+    return (
+        f"Column {' or '.join(map(str, suspects))} may count devices. If it does, name it with "
+        f"{advice}. {single}"
+    )
+
+
+def _may_count(table: Table, column: Column) -> bool:
+    values = table.peek(column)
+    gaps = np.isnan(values)
+    if any(cell for cell, gap in zip(column.cells, gaps, strict=True) if gap and len(cell) > 3):
+        return False
+    values, kind = values[~gaps], column.meaning.kind
+    if not np.all((values >= 0) & (values == np.round(values))) or values.max(initial=0) <= 1:
+        return False
+    if counts_rows(values):
+        return False
+    levels = np.unique(values)
+    if kind == "identifier" and len(levels) == len(values):
+        vague = not {"id", "serial", "sn", "barcode", "index", "idx"} & set(words(column.name))
+        return bool(
+            vague and len(values) <= 12 and levels[0] < 100 and min(np.diff(values), default=0) < 0
+        )
+    if kind == "label":  # Groups are numbered 1, 2, 3, or by codes and years.
+        return bool(levels[0] < 100 and levels[-1] > len(levels))
+    if column.meaning == ("stress", True) or kind in ("time", "percent"):
+        return counts_something(column.name) and column.meaning != ("time", True)
+    return True
 
 
 def read_stresses(table: Table, columns: list[Column]) -> pd.DataFrame:
@@ -149,7 +204,9 @@ def read_stresses(table: Table, columns: list[Column]) -> pd.DataFrame:
     values: dict[str, object] = {}
     for column in columns:
         if column.numeric:
-            values[column.name] = table.numbers(column)
+            numbers = table.numbers(column)
+            column.name = _name_with_unit(column)
+            values[column.name] = numbers
             continue
         if "" in column.cells:
             raise table.fault(column, column.cells.index(""), "a value is needed in every row")
@@ -159,3 +216,12 @@ def read_stresses(table: Table, columns: list[Column]) -> pd.DataFrame:
             "encoded as numbers before a fit, for example with OneHotEncoder(drop='first')."
         )
     return pd.DataFrame(values, index=range(len(table.lines)))
+
+
+def _name_with_unit(column: Column) -> str:
+    """Add a temperature's unit to a name that would hide it. "Temp" is taken as °C anyway."""
+    unit = named_unit(f"({column.unit})")
+    plain = unit == "celsius" and "temp" in column.name.casefold()
+    if unit is None or plain or named_unit(column.name):
+        return column.name
+    return f"{column.name} ({column.unit})"

@@ -1,20 +1,26 @@
-"""Find the table among a file's rows, and read its columns as numbers."""
+"""The columns of a file's table, and how they read as numbers."""
 
 import re
-from collections import Counter
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._files import HEADER_ROWS, Grid, Row
-from ._headers import FAILURE_LABELS, NO, SURVIVAL_LABELS, YES, Meaning, count_roles, label, meaning
-from ._messages import listing, option, quote
-from ._numbers import Number, Stored, parse_number, starts_as_number
+from ..preprocessing._temperatures import named_unit
+from ._grid import Grid, Merge, at
+from ._header_row import find_table
+from ._headers import Meaning, meaning, time_unit
+from ._messages import listing, option, quote, skipped
+from ._numbers import BAD_DATE, UNSAVED, Number, Stored, is_error, parse_number
 
-_OUTCOMES = FAILURE_LABELS | SURVIVAL_LABELS | YES | NO
-_UNIT_LETTERS = {"c", "f", "s", "n"}  # Outcomes elsewhere, but also units.
+_STRESS_UNITS = re.compile(r"[°º℃℉].?|deg ?[cf]|[ckv]|[km]v|ma|[kmg]pa|[kp]si|% ?rh", re.IGNORECASE)
+_FAULTS = {
+    UNSAVED: "the workbook has no saved value for its formula. Open the workbook in a spreadsheet "
+    "program, and save it",
+    BAD_DATE: "it is formatted as a date, but its value is none",
+}
 
 
 @dataclass(eq=False)
@@ -24,6 +30,8 @@ class Column:
     name: str
     meaning: Meaning
     cells: list[str]
+    unit: str = ""  # As typed in the cells, or in a row of units.
+    merged: bool = False  # Whether one cell stands for several rows.
 
     def __str__(self) -> str:
         return quote(self.name)
@@ -31,7 +39,7 @@ class Column:
     @property
     def numeric(self) -> bool:
         """Whether any cell is a number; the others are then faults, not levels of a factor."""
-        return any(map(parse_number, set(self.cells)))
+        return any(parse_number(cell) or is_error(cell) for cell in set(self.cells))
 
 
 class Table:
@@ -46,33 +54,26 @@ class Table:
         self._line = "line" if grid.delimiter else "row"
         self._parsed: dict[tuple[type, str], Number | None] = {}
 
-        rows = [row for row in grid.rows if row[0] not in skip_lines]
-        if not rows:
-            raise ValueError("The file is empty.")
-        if skipped := [line for line, _ in grid.rows if line in skip_lines]:
-            self._note_skipped(skipped, "as asked")
-        start = self._find_header(rows, named)
-        header, hints, body = self._read_header(rows, start)
-        body = self._drop_text_rows(header, body)
-        if not body:
-            raise ValueError(f"There are no data below the header, {self._line} {rows[start][0]}.")
-        if grid.delimiter == "\t":
-            header, hints, body = self._close_doubled_tabs(header, hints, body)
-        if grid.delimiter:
-            self._check_widths(len(header), body, exact=grid.spaced)
-
+        found = find_table(grid, named, skip_lines, self.notes)
+        header, hints, body = found.header, found.hints, found.body
+        self.across, self.above = found.across, found.above
+        self.workbook = grid.delimiter is None
+        self.time_words = ""  # The header of the dates that the times were worked out from.
         self.lines = [line for line, _ in body]
         self.columns: list[Column] = []
         for j in range(max(len(header), *(len(cells) for _, cells in body))):
-            name, cells = _at(header, j), [_at(cells, j) for _, cells in body]
+            name, cells = at(header, j), [at(cells, j) for _, cells in body]
+            merged = self._fill_merged(cells, [merge for merge in grid.merges if merge[2] == j])
             if re.fullmatch(r"(Unnamed: \d+)?", name):
-                if any(cells):
-                    self.columns.append(Column(f"column {j + 1}", Meaning("unnamed"), cells))
-                continue
-            suggested = meaning(f"{name} ({hints[j]})" if _at(hints, j) else name)
+                if not any(cells):
+                    continue
+                name, suggested = f"column {j + 1}", Meaning("unnamed")
+            else:
+                suggested = meaning(f"{name} ({hints[j]})" if at(hints, j) else name)
             if header.count(name) > 1:
                 name = f"{name} (column {j + 1})"
-            self.columns.append(Column(str(name), suggested, cells))
+            self.columns.append(Column(str(name), suggested, cells, at(hints, j), merged))
+            self._judge_by_unit(self.columns[-1])
 
     def where(self, row: int) -> str:
         """Name a data row as the user's editor or spreadsheet numbers it."""
@@ -81,9 +82,12 @@ class Table:
     def fault(self, column: Column, row: int, problem: str) -> ValueError:
         """Make the error for one cell."""
         cell = column.cells[row]
+        if is_error(cell):
+            problem = _FAULTS.get(cell, "that is a spreadsheet's error in place of a value")
+        state = f"holds {quote(cell)}" if cell else "is empty"
         return ValueError(
-            f"Column {column}, {self.where(row)}, {f'holds {quote(cell)}' if cell else 'is empty'}"
-            f": {problem}. Correct it, or leave the {self._line} out with {option('skip_lines')}."
+            f"Column {column}, {self.where(row)}, {state}: {problem}. Correct it; or, only if the "
+            f"{self._line} is no part of the test, leave it out with {option('skip_lines')}."
         )
 
     def find(self, name: str, role: str) -> Column:
@@ -106,13 +110,24 @@ class Table:
         """Leave out data rows, with a note."""
         if not rows:
             return
-        self._note_skipped([self.lines[i] for i in sorted(rows)], reason)
+        self.notes.append(skipped(self._line, sorted({self.lines[i] for i in rows}), reason))
         kept = sorted(set(range(len(self.lines))).difference(rows))
         if not kept:
             raise ValueError(f"The table has no data. {self.notes[-1]}")
-        self.lines = [self.lines[i] for i in kept]
+        self.take(kept)
+
+    def take(self, rows: list[int]) -> None:
+        """Keep these data rows, in this order and as often as they are listed."""
+        self.lines = [self.lines[i] for i in rows]
         for column in self.columns:
-            column.cells = [column.cells[i] for i in kept]
+            column.cells = [column.cells[i] for i in rows]
+
+    def fill_down(self, column: Column) -> None:
+        """Give each empty cell the value above it."""
+        for row in range(1, len(column.cells)):
+            if not column.cells[row]:
+                column.cells[row], column.merged = column.cells[row - 1], True
+        self.notes.append(f"Filled the empty cells of column {column} from above.")
 
     def peek(self, column: Column) -> NDArray[np.float64]:
         """Read a column loosely, to judge what it is: NaN where a cell is no number."""
@@ -124,24 +139,57 @@ class Table:
             ]
         )
 
-    def numbers(self, column: Column) -> NDArray[np.float64]:
-        """Read a column strictly: every cell a number, with one unit and one decimal mark."""
-        numbers: list[Number] = []
+    def numbers(self, column: Column, blank: Collection[str] = ()) -> NDArray[np.float64]:
+        """Read a column strictly: every cell a number, with one unit and one decimal mark.
+
+        Cells in `blank`, which is in lower case, give NaN.
+        """
+        numbers: dict[int, Number] = {}
         for row, number in enumerate(self._parse(column)):
-            if number is None:
-                merged = "" if column.cells[row] else " in every row (merged cells fill only one)"
-                raise self.fault(column, row, f"a number is needed{merged}")
-            if numbers and number.unit != numbers[0].unit:
-                first = f"{quote(column.cells[0])} in {self.where(0)}"
+            if number:
+                numbers[row] = number
+            elif column.cells[row].casefold() not in blank:
+                raise self.fault(column, row, _why_no_number(column, row))
+        # A zero is the same in any unit of time, so it often goes without one.
+        united = [row for row, x in numbers.items() if x.unit or any(x.values.values())]
+        for row in united:
+            if _same(numbers[row].unit) != _same(numbers[united[0]].unit):
+                first = f"{quote(column.cells[united[0]])} in {self.where(united[0])}"
                 raise self.fault(column, row, f"its unit differs from that of {first}")
-            numbers.append(number)
         mark = self._decimal or self._decimal_mark(column, numbers)
-        for row, number in enumerate(numbers):
+        values = np.full(len(column.cells), np.nan)
+        for row, number in numbers.items():
             if mark not in number.values:
                 raise self.fault(column, row, f"the column's decimal mark is {mark!r}")
-        if numbers[0].unit:
-            self.notes.append(f"Column {column} is in units of {quote(numbers[0].unit)}.")
-        return np.array([number.values[mark] for number in numbers])
+            values[row] = number.values[mark]
+        if united and (unit := numbers[united[0]].unit):
+            stated = time_unit(column.name) if time_unit(unit) else named_unit(column.name)
+            if stated and stated != (time_unit(unit) or named_unit(f"({unit})") or stated):
+                raise self.fault(column, united[0], f"the header says that it is in {stated}")
+            column.unit = unit
+            self.notes.append(f"Column {column} is in units of {quote(unit)}.")
+        return values
+
+    def _fill_merged(self, cells: list[str], merges: list[Merge]) -> bool:
+        """Repeat a merged cell's value in each of its rows, and tell whether there were any."""
+        merged = False
+        for first, last, _ in merges:
+            top, end = bisect_left(self.lines, first), bisect_right(self.lines, last)
+            if end > top + 1 and self.lines[top] == first and cells[top]:
+                cells[top:end], merged = [cells[top]] * (end - top), True
+        return merged
+
+    def _judge_by_unit(self, column: Column) -> None:
+        """Let a unit in the cells tell what a vague header does not, as 85 °C does for "Oven"."""
+        if column.meaning.kind not in ("label", "unknown", "unnamed", "identifier"):
+            return
+        units = {_same(x.unit): x.unit for x in self._parse(column) if x and x.unit}
+        if len(units) == 1:
+            (unit,) = units.values()
+            if _STRESS_UNITS.fullmatch(unit):
+                column.meaning = Meaning("stress")
+            elif time_unit(unit) and (len(unit) > 1 or unit == "h"):
+                column.meaning = Meaning("time", False)
 
     def _parse(self, column: Column) -> list[Number | None]:
         keys = [(Stored if isinstance(cell, Stored) else str, cell) for cell in column.cells]
@@ -153,10 +201,10 @@ class Table:
         """List the decimal mark of each cell that only one mark can read."""
         return [next(iter(x.values)) for x in self._parse(column) if x and len(x.values) == 1]
 
-    def _decimal_mark(self, column: Column, numbers: list[Number]) -> str:
+    def _decimal_mark(self, column: Column, numbers: dict[int, Number]) -> str:
         if own := self._marks(column):
             return own[0]
-        row = next((i for i, number in enumerate(numbers) if number.ambiguous), None)
+        row = next((i for i, number in numbers.items() if number.ambiguous), None)
         if row is None:
             return "."
         measured = (c for c in self.columns if c.meaning.kind not in ("remark", "identifier"))
@@ -164,7 +212,7 @@ class Table:
         if len(marks) == 1:
             return marks.pop()
         # Between commas a point is a decimal point, unless 1.000 stands among numbers like 500.
-        hundreds = any(not x.ambiguous and abs(x.values["."]) >= 100 for x in numbers)
+        hundreds = any(not x.ambiguous and abs(x.values["."]) >= 100 for x in numbers.values())
         if self._delimiter == "," and not hundreds and not any("," in c for c in column.cells):
             return "."
         low, high = sorted(numbers[row].values.values(), key=abs)
@@ -173,103 +221,22 @@ class Table:
             f"{low:g} or {high:g}. Give the decimal mark, '.' or ',', with {option('decimal')}."
         )
 
-    def _note_skipped(self, lines: list[int], reason: str) -> None:
-        shown = ", ".join(map(str, lines[:10])) + (", ..." if len(lines) > 10 else "")
-        self.notes.append(f"Skipped {self._line}{'s' * (len(lines) > 1)} {shown}: {reason}.")
 
-    def _find_header(self, rows: list[Row], named: list[str]) -> int:
-        top = [cells for _, cells in rows[:HEADER_ROWS]]
-        merits = [(count_roles(cells, named), _filled(cells)) for cells in top]
-        start = merits.index(max(merits))
-        below = top[start + 1] if start + 1 < len(top) else []
-        if count_roles(below, named) >= 2 and not _has_data(below):
-            start += 1  # The lower row of a header on two rows.
-        elif merits[start][0] < 2:
-            width = Counter(map(_filled, top)).most_common(1)[0][0]
-            texts = (i for i, c in enumerate(top) if _filled(c) >= width and not _has_data(c))
-            start = next(texts, -1)
-        if start < 0:
-            raise ValueError(
-                "Found no header. Add a row above the data that names the columns, such as "
-                "temperature, time, tested, failed."
-            )
-        for line, cells in rows[:start]:
-            if sum(map(starts_as_number, cells)) >= max(2, _filled(top[start]) - 1):
-                raise ValueError(
-                    f"There seem to be data in {self._line} {line}, above the header in "
-                    f"{self._line} {rows[start][0]}. Move them, or leave them out with "
-                    f"{option('skip_lines')}."
-                )
-        return start
-
-    def _read_header(self, rows: list[Row], start: int) -> tuple[list[str], list[str], list[Row]]:
-        """Return the names, what the rows next to them add (units, a percent sign) and the body."""
-        (line, header), body = rows[start], rows[start + 1 :]
-        hints = [""] * len(header)
-        if start:
-            self._note_skipped([line for line, _ in rows[:start]], "text above the header")
-            above_line, above = rows[start - 1]
-            if above_line == line - 1 and _filled(above) > 1:  # A header on two rows.
-                header = [name or _at(above, j) for j, name in enumerate(header)]
-                hints = [
-                    "%" * bool(re.search("(?i)%|percent", _at(above, j))) for j in range(len(hints))
-                ]
-        if body and not _has_data([c for c in body[0][1] if c.casefold() not in _UNIT_LETTERS]):
-            units = body[0][1]
-            if any(units[1:]) or len(units[0]) <= 8 and not starts_as_number(units[0][-1:]):
-                self._note_skipped([body[0][0]], f"units ({listing(filter(None, units))})")
-                hints = [_at(units, j).strip("()[]") + hint for j, hint in enumerate(hints)]
-                body = body[1:]
-        return header, hints, body
-
-    def _drop_text_rows(self, header: list[str], body: list[Row]) -> list[Row]:
-        """Drop comments, repeats of the header and footnotes. A subheading may matter, so stays."""
-        end = len(body)
-        while end and not _has_data(body[end - 1][1]):
-            end -= 1
-        kept, dropped = [], []
-        for i, (line, cells) in enumerate(body):
-            comment = cells[0].startswith("#") and not _has_data(cells[1:])
-            if i >= end or comment or cells == header:
-                dropped.append(line)
-            else:
-                kept.append((line, cells))
-        if dropped:
-            self._note_skipped(dropped, "text with no data")
-        return kept
-
-    def _close_doubled_tabs(
-        self, header: list[str], hints: list[str], body: list[Row]
-    ) -> tuple[list[str], list[str], list[Row]]:
-        ragged = any(len(cells) != len(header) for _, cells in body)
-        if not ragged or any(_filled(cells) != _filled(header) for _, cells in body):
-            return header, hints, body
-        if any("" in cells[: _filled(header)] for cells in (header, *(c for _, c in body))):
-            self.notes.append("Read doubled tabs as single ones.")
-        hints = [hint for hint, name in zip(hints, header, strict=True) if name]
-        return list(filter(None, header)), hints, [(n, list(filter(None, c))) for n, c in body]
-
-    def _check_widths(self, width: int, body: list[Row], *, exact: bool) -> None:
-        for line, cells in body:
-            if any(cells[width:]) or exact and len(cells) < width:
-                raise ValueError(
-                    f"Line {line} has {len(cells)} cells, but the header has {width}. Look for a "
-                    "missing name or value, or a separator inside a value. Another separator can "
-                    f"be given with {option('delimiter')}, and a line left out with "
-                    f"{option('skip_lines')}."
-                )
+def _same(unit: str) -> str:
+    """Reduce a unit to a form in which its spellings are equal."""
+    return time_unit(unit) or named_unit(f"({unit})") or unit
 
 
-def _at(cells: list[str], j: int) -> str:
-    return cells[j] if j < len(cells) else ""
-
-
-def _filled(cells: list[str]) -> int:
-    return len(cells) - cells.count("")
-
-
-def _has_data(cells: list[str]) -> bool:
-    if any(map(starts_as_number, cells)):
-        return True
-    # "Failed" may be a header or an outcome; beside another header it is a header.
-    return any(label(cell) in _OUTCOMES for cell in cells) and count_roles(cells, []) < 2
+def _why_no_number(column: Column, row: int) -> str:
+    cell = column.cells[row]
+    if re.fullmatch(r">.*\d.*|.*\d ?[+*]", cell):
+        return (
+            "a plain number is needed. If the mark means that the device was still working, say "
+            "that in a column 'status' of 'failed' and 'censored'"
+        )
+    if cell or column.meaning.kind in ("failed", "survived", "cumulative", "removed", "count"):
+        return "a number is needed"
+    return (
+        "a number is needed in every row. If an empty cell repeats the one above, as merged cells "
+        f"do once they are saved as text, name the column with {option('fill_down')}"
+    )
