@@ -61,7 +61,7 @@ def interval_table(
     1  500.0  76  5  168.0
     """
     starts, ends, counts = _check_rows(lower, upper, count)
-    readouts = as_floats([] if schedule is None else schedule, "schedule").reshape(-1)
+    readouts: Floats = as_floats([] if schedule is None else schedule, "schedule").reshape(-1)
     require_finite(readouts, "schedule")
     reject(readouts < 0, "schedule", "is negative", readouts)
     if X is not None and not isinstance(X, pd.DataFrame):

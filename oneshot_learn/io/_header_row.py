@@ -6,7 +6,19 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from ._grid import HEADER_ROWS, Grid, Row, at, filled
-from ._headers import OUTCOME_LABELS, ROLES, Heading, bound, heading, label, meaning, tally, words
+from ._headers import (
+    NO,
+    OUTCOME_LABELS,
+    ROLES,
+    YES,
+    Heading,
+    bound,
+    heading,
+    label,
+    meaning,
+    tally,
+    words,
+)
 from ._messages import listing, option, skipped
 from ._numbers import is_error, parse_fraction, parse_number, starts_as_number
 
@@ -157,7 +169,7 @@ def _heads_counts(top: list[list[str]], i: int, times: dict[int, Heading]) -> bo
     for j, found in others.items():
         if found == ("time", True) and starts_as_number(at(below, j)):
             return False
-        if found.kind in ("outcome", "mode") or label(top[i][j]) in OUTCOME_LABELS:
+        if found.kind in ("outcome", "mode") or label(top[i][j]) in OUTCOME_LABELS - YES - NO:
             return False
     if any(map(parse_fraction, counts)):
         return True

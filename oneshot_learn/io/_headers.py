@@ -31,7 +31,8 @@ _SPELLINGS = {
 }
 _UNIT_NAMES = {word: unit for unit, short in _SPELLINGS.items() for word in (unit, *short.split())}
 _TIME_UNITS = frozenset(_UNIT_NAMES)
-_TIME = (_TIME_UNITS - _set("h d s y mi mo min std year cycle second ops")) | _set(
+_ONLY_UNITS = _set("h d s y kh mi mo mos min std ans year cyc cycle second ops revs")
+_TIME = (_TIME_UNITS - _ONLY_UNITS) | _set(
     "time times tau duration life lifetime ttf mileage zeit dauer temps duree tiempo tempo"
 )
 _TIME_QUALIFIERS = _set(
@@ -45,7 +46,7 @@ _END = _set("end ends ending to upper right u r hi high until stop first found b
 _BOUND = _set("bound limit endpoint interval state good ok pass passed seen working failed read")
 _TESTED = _set(
     "tested tests inspected exposed trials risk examined treated fired firings pulled gepruft "
-    "getestet testes"
+    "getestet testes entering ss"
 )
 _FAILED = _set(
     "failed fail fails failure failures failing dead death deaths died killed defective defectives "
@@ -56,7 +57,7 @@ _FAILED = _set(
 CENSORED = _set("censored suspended suspension suspensions runout runouts rightcensored")
 _SURVIVED = CENSORED | _set(
     "survived survivors survivor surviving survivals alive passed pass passes passing ok good "
-    "working success successes successful unfailed remaining"
+    "working success successes successful unfailed remaining fires"
 )
 _OUTCOME = _set("outcome result results status state event censoring censor cens response")
 _OUTCOME_QUALIFIERS = _set("test inspection final type indicator flag code or f s")
@@ -65,13 +66,16 @@ _REMOVED = _set("removed removals withdrawn withdrawals lost")
 _CUMULATIVE = _set("cumulative cum cumul cumulated accumulated running kumuliert")
 _NEW = _set("new newly additional incremental interval since last previous period this during")
 _COUNT = _set("count counts n number num qty quantity anzahl")
-_DEVICES = _set("units devices items samples specimens parts pieces pcs animals mice subjects size")
+_DEVICES = _set(
+    "units devices items samples specimens parts pieces pcs animals mice subjects size rounds duts"
+)
 _DEVICE = _set("unit device item sample specimen part animal mouse subject patient dut test run")
 _COUNT_PHRASE = rf"({'|'.join(sorted(_COUNT | _DEVICES))}|no|nr) (in|per|at|on|under) "
-_FILLER = _COUNT | _DEVICES | _set("no nr of total at on is has observed the")
+_FILLER = _COUNT | _DEVICES | _set("no nr of total at on in is has observed the")
 _PERCENT = _set("percent percentage pct fraction frac proportion prop rate ratio probability prob")
 _ESTIMATE = _set("reliability unreliability cdf phat expected predicted fitted residual yield")
-_IDENTIFIER = _set("id serial sn index idx row obs record rownames barcode")
+SERIAL = _set("id serial sn barcode")
+_IDENTIFIER = SERIAL | _set("index idx row obs record rownames")
 _REMARK = _set(
     "note notes comment comments remark remarks description date timestamp operator technician "
     "tester inspector engineer by name source reference bemerkung kommentar datum"
@@ -227,7 +231,8 @@ def bound(header: str) -> str | None:
     rest = name - _TIME - _TIME_UNITS - _TIME_QUALIFIERS - _BOUND - {"t"}
     if rest and rest <= _START and not name & {"number", "no", "n"}:
         return "start"
-    return "end" if rest <= _END and name & _END else None
+    lifetime = "to" in name and name & {"failure", "fail", "event"}
+    return "end" if rest <= _END and name & _END and not lifetime else None
 
 
 def counts_something(header: str) -> bool:
@@ -271,7 +276,7 @@ def heading(cell: str) -> Heading | None:
 
 def tally(text: str) -> list[str]:
     """List which of "failed", "survived" and "tested" a text mentions, in its order."""
-    kinds = {"failed": _FAILED, "survived": _SURVIVED, "tested": _TESTED | _set("total ss size")}
+    kinds = {"failed": _FAILED, "survived": _SURVIVED, "tested": _TESTED | _set("total size")}
     return [kind for word in words(text) for kind, known in kinds.items() if word in known]
 
 

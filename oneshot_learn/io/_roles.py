@@ -16,7 +16,7 @@ from ._headers import (
     label,
     words,
 )
-from ._messages import listing, option, setting
+from ._messages import listing, option, quote, setting
 from ._numbers import BLANKS
 from ._options import Options
 from ._table import Column, Table
@@ -156,15 +156,23 @@ class RoleFinder:
         """Find the time and, if the rows are intervals, their start."""
         starts, ends = self._bounds("start"), self._bounds("end")
         plain = [c for c in self._free("time") if c.meaning.sure and c not in starts + ends]
+        if "time" in self.roles and bound(self.roles["time"].name) == "start" and ends:
+            raise ValueError(
+                f"Column {self.roles['time']} is the start of an interval. Name it with "
+                f"{option('start')}, and the end, {ends[0]}, with {option('time')}."
+            )
         if starts or "start" in self.roles:
             if not plain:
                 self._assign("time", ends)
             self._assign("time", [c for c in self._free("time") if c not in starts])
-            # Beside a plain time, the start of a test group is only a record of the test.
+        if "time" in self.roles and bound(self.roles["time"].name):
+            self._assign("start", starts)
+        elif "time" in self.roles and not ends:
+            # Beside a plain time, the start of a test group is only a record of the test, and a
+            # lone "L" or "Low" is more likely a stress.
             counted = any(np.any(self.table.peek(c) > 1) for c in self._free("failed", "survived"))
-            counted |= bool({"failed", "survived"} & self.roles.keys())
-            if "time" in self.roles and (bound(self.roles["time"].name) or not (counted or ends)):
-                self._assign("start", starts)
+            if not counted and not self.layout.grouped:
+                self._assign("start", [c for c in starts if len(c.name) > 3])
         self._assign("time", self._free("time"))
         if "time" not in self.roles:
             raise self._missing("time")
@@ -221,11 +229,18 @@ class RoleFinder:
 
     def _fired(self) -> None:
         """Read "Fired" as those that worked, unless no other column gives the number tested."""
+        peek = self.table.peek
         fired = [c for c in self._free("tested") if "fired" in words(c.name)]
         sized = self.layout.size or "tested" in self.roles or len(self._sizes()) > len(fired)
         for column in fired:
+            duds = [c for c in self._free("failed") if c.numeric]
             if sized or not self._free("failed", "survived") and not self.layout.grouped:
                 column.meaning = Meaning("survived")
+            elif duds and np.ptp(peek(column) + peek(duds[0])) == 0 < np.ptp(peek(column)):
+                raise ValueError(
+                    f"Column {column} may or may not include those in {duds[0]}. Name it with "
+                    f"{option('tested')} if it does, and with {option('survived')} if not."
+                )
 
     def _removed(self) -> None:
         """Find the units taken off a test, which a lab may also call censored."""
@@ -255,7 +270,15 @@ class RoleFinder:
         if "outcome" in roles:
             return
         open_ended = "start" in roles and np.isnan(table.peek(roles["time"])).any()
-        if not open_ended and not self.options.all_failed:
+        if self.options.all_failed:
+            _check_no_survivors(table)
+        elif "count" in roles and roles["count"].meaning.kind == "failed" and not open_ended:
+            raise ValueError(
+                f"Column {roles['count']} counts failures, but nothing says how many devices did "
+                f"not fail. Give the number tested with {option('tested')}; or, if every device on "
+                f"test failed, confirm it with {setting('all_failed', True)}."
+            )
+        elif not open_ended:
             raise self._missing("failed")
 
     def _count(self) -> None:
@@ -309,6 +332,23 @@ class RoleFinder:
 
 def _labels(column: Column) -> set[str]:
     return set(map(label, set(column.cells))) - {""}
+
+
+def _check_no_survivors(table: Table) -> None:
+    for column in table.columns:
+        marks = {cell for cell in set(column.cells) if len(cell) > 1 and _says_working(cell)}
+        for row in (row for row, cell in enumerate(column.cells) if cell in marks):
+            raise ValueError(
+                f"Column {column}, {table.where(row)}, holds {quote(column.cells[row])}, so not "
+                f"every device failed. Leave out {option('all_failed')}, and add a column 'status' "
+                "that says 'failed' or 'censored' in every row."
+            )
+
+
+def _says_working(cell: str) -> bool:
+    return label(cell) in SURVIVAL_LABELS - {"ok", "good", "right"} or bool(
+        set(words(cell)) & CENSORED
+    )
 
 
 def _says_censored(column: Column) -> bool:

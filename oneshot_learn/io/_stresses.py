@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..preprocessing._temperatures import named_unit
-from ._headers import ROLES, counts_something, words
+from ._headers import ROLES, SERIAL, counts_something, words
 from ._messages import listing, option
 from ._roles import Layout, counts_rows, rows_repeat
 from ._table import Column, Table
@@ -38,8 +38,7 @@ def choose_stresses(
 
     alone = len(candidates) == 1
     doubts = {c: doubt for c in candidates if (doubt := _doubt(table, layout, c, alone))}
-    # Single devices often tie, and counted rows seldom do, so ties vouch for a stress.
-    unclear = [c for c in candidates if c in doubts or not rows_repeat(table)]
+    unclear = [c for c in candidates if c in doubts or not _vouched_for(table, c)]
     count = _count_question(table, layout, ignored + unclear)
     if doubts:
         raise ValueError(f"{stress_question(doubts, candidates)} {count or ''}".rstrip())
@@ -176,6 +175,13 @@ def _count_question(table: Table, layout: Layout, columns: list[Column]) -> str 
     )
 
 
+def _vouched_for(table: Table, column: Column) -> bool:
+    """Tell whether ties, which are common among single devices, show a column to be a stress."""
+    if counts_something(column.name) or np.any(table.peek(column) == 1):
+        return False
+    return column.meaning == ("stress", True) or rows_repeat(table)
+
+
 def _may_count(table: Table, column: Column) -> bool:
     values = table.peek(column)
     gaps = np.isnan(values)
@@ -187,11 +193,10 @@ def _may_count(table: Table, column: Column) -> bool:
     if counts_rows(values):
         return False
     levels = np.unique(values)
-    if kind == "identifier" and len(levels) == len(values):
-        vague = not {"id", "serial", "sn", "barcode", "index", "idx"} & set(words(column.name))
-        return bool(
-            vague and len(values) <= 12 and levels[0] < 100 and min(np.diff(values), default=0) < 0
-        )
+    if kind == "identifier" and SERIAL & set(words(column.name)):
+        return False
+    if kind == "identifier" and len(levels) == len(values):  # "No." over 3, 27 and 2.
+        return bool(len(values) <= 12 and levels[0] < 100 and np.any(np.diff(values) < 0))
     if kind == "label":  # Groups are numbered 1, 2, 3, or by codes and years.
         return bool(levels[0] < 100 and levels[-1] > len(levels))
     if column.meaning == ("stress", True) or kind in ("time", "percent"):

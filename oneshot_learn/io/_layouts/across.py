@@ -13,7 +13,7 @@ from .._headers import (
     time_unit,
 )
 from .._messages import listing, option, setting
-from .._numbers import BLANKS, Stored, parse_fraction, parse_number
+from .._numbers import BLANKS, Stored, parse_fraction, parse_number, starts_as_number
 from .._options import TALLIES, Options
 from .._roles import Layout
 from .._table import Column, Table
@@ -25,7 +25,8 @@ def unfold(table: Table, layout: Layout, options: Options) -> None:
         _unfold_times(table, layout, options)
         return
     kinds = ("identifier", "remark", "label", "stress")
-    paired = [c for c in table.columns if c.meaning.kind not in kinds and _has_fractions(c)]
+    free = [c for c in table.columns if c.meaning.kind not in kinds or starts_as_number(c.name)]
+    paired = [column for column in free if _has_fractions(column)]
     named = [
         layout.roles[role] for role in ("failed", "outcome", "survived") if role in layout.roles
     ]
@@ -93,7 +94,7 @@ def _unfold_times(table: Table, layout: Layout, options: Options) -> None:
     table.columns += counts.values()
     by_place = zip(*(column.cells for column in counts.values()), strict=True)
     untested = [i for i, cells in enumerate(by_place) if {c.casefold() for c in cells} <= BLANKS]
-    table.drop(untested, "only the cells with no count, taken as times with no test")
+    table.drop(untested, "no count at some of the times, which alone are left out")
     if fractions:
         _split(table, layout, options, counts["failed"], text, mark)
     else:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._headers import CENSORED, LEFT_LABELS, RUNNING_LABELS, label, words
+from .._headers import CENSORED, LEFT_LABELS, RUNNING_LABELS, SERIAL, label, words
 from .._messages import option, setting
 from .._options import Options
 from .._roles import Layout
@@ -135,7 +135,7 @@ def _revisited(table: Table, rows: Rows) -> str | None:
         if column.meaning.kind == "identifier" and np.all(rows.K == 1):
             names = np.array(column.cells)[rows.source]
             units, visits = (rows.conditions(names, *more).max() + 1 for more in ([], [rows.tau]))
-            serial = {"serial", "sn", "id", "dut", "barcode"} & set(words(column.name))
+            serial = (SERIAL | {"dut", "unit", "device"}) & set(words(column.name))
             if serial and all(names) and visits == len(names) and units <= 0.75 * visits:
                 return f"column {column} names the same devices at several times"
     return None

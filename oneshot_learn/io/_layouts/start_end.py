@@ -45,7 +45,8 @@ def read(table: Table, layout: Layout, options: Options, rows: Rows) -> Rows:
                 f"In {table.where(row)}, devices that did not fail have both a start and a later "
                 "end. If the devices joined the test at their start, the data are truncated, and "
                 "no estimator here corrects for that. If the start is only the last inspection, "
-                f"write the time at which these were last seen working in both {start} and {end}."
+                f"write the time at which these were last seen working in both {start} and {end}. "
+                "If both are readings of a clock, replace them by one column of their differences."
             )
 
     exact = failed & (lower == tau) & (tau > 0)
