@@ -61,7 +61,9 @@ def interval_table(
     1  500.0  76  5  168.0
     """
     starts, ends, counts = _check_rows(lower, upper, count)
-    readouts: Floats = as_floats([] if schedule is None else schedule, "schedule").reshape(-1)
+    readouts = as_floats([] if schedule is None else schedule, "schedule")
+    if readouts.ndim != 1:
+        raise ValueError(f"schedule must be a flat list, but has shape {readouts.shape}.")
     require_finite(readouts, "schedule")
     reject(readouts < 0, "schedule", "is negative", readouts)
     if X is not None and not isinstance(X, pd.DataFrame):

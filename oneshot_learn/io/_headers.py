@@ -193,10 +193,10 @@ def meaning(header: str) -> Meaning:
     for kind, known in (("survived", _SURVIVED), ("tested", _TESTED)):
         if core & known and core <= known | ({"right"} if kind == "survived" else set()):
             return Meaning(kind)
+    if re.match(_COUNT_PHRASE, " ".join(words(bare))) and core and not outcomes:
+        return Meaning("count", False)
     if core & (_OUTCOME | _FAILED) and core <= _OUTCOME | _OUTCOME_QUALIFIERS | _FAILED:
         return Meaning("outcome")
-    if re.match(_COUNT_PHRASE, " ".join(words(bare))) and core:
-        return Meaning("count", False)
     if name & _STRESS or "°" in header or "step" in name and any(map(str.isdigit, name)):
         return Meaning("doubtful" if outcomes else "stress")
     if name in ({"frequency"}, {"freq"}):

@@ -346,9 +346,8 @@ def _check_no_survivors(table: Table) -> None:
 
 
 def _says_working(cell: str) -> bool:
-    return label(cell) in SURVIVAL_LABELS - {"ok", "good", "right"} or bool(
-        set(words(cell)) & CENSORED
-    )
+    plain = SURVIVAL_LABELS - {"ok", "good", "right"}  # Those three may be said of anything.
+    return label(cell) in plain or bool(set(words(cell)) & CENSORED)
 
 
 def _says_censored(column: Column) -> bool:
