@@ -13,7 +13,7 @@ from .._estimator.validation import as_floats, reject, require_finite
 # their duds would count twice. No life of any family has a measurable chance of ending this soon.
 AFTER_ZERO = 1e-100
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Spell = tuple[float, float, float, float]  # since, tau, K, n
 
 
