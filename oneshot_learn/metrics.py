@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._core.inspected.observation import OneShotModel
+from ._core.inspected.observation import Inspected
 from ._estimator.validation import check_number
 from ._estimator.wrappers import unwrap
 from .model_selection._criteria import gap_size, pilot_params, scored_table, warwick_jones
@@ -106,12 +106,12 @@ def brier_scorer(estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = N
     """
     inner, table = scored_table(estimator, X, y, K, n)
     model = inner._model()
-    if not isinstance(model, OneShotModel):
+    if not isinstance(model, Inspected):
         raise TypeError(f"brier_scorer is for one-shot tests, not {type(inner).__name__}.")
     if not inner.converged_:
         return np.nan
     with np.errstate(all="ignore"):
-        at = model.tails(inner._params(), table.X, table.tau)
+        at = model.tails(inner._params(), table)
         squares = table.n * np.exp(2 * at.log_R) + (table.K - table.n) * np.exp(2 * at.log_F)
     return -float(squares.sum() / table.K.sum())
 

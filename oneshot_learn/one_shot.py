@@ -1,15 +1,14 @@
-"""Estimators for one-shot device tests."""
+"""Estimators for inspected tests: one-shot devices, and readouts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core.inspected.observation import OneShotModel
+from ._core.inspected.observation import Inspected
 from ._core.life import families
-from ._core.observation import LifeModel
 from ._core.solver.table import Table
 from ._estimator.base import LifeEstimator
 from ._estimator.validation import (
@@ -17,8 +16,8 @@ from ._estimator.validation import (
     check_number,
     check_table,
     check_whole,
-    default_names,
     make_rng,
+    reject,
 )
 
 __all__ = [
@@ -44,6 +43,18 @@ _COMMON_DOC = """
     penalty : float, default=0.0
         Ridge shrinkage of the slopes, each per standard deviation of its stress, and of the
         mean log shape, for data with no finite optimum.
+    change_times : sequence of float, default=()
+        The times at which the stress changes. ``X_stress`` then has a column for each step, as
+        for the step-stress estimators, and the shape is constant.
+    assume : dict or None, default=None
+        What is known before the test. A number fixes a value, and a pair ``(low, high)`` holds it
+        with 95% probability. A key is ``"shape"``, ``"duds"``, ``"immune"``, a stress's name (for
+        its law's constant, such as the activation energy in eV) or a label of ``params_``.
+    duds : bool, default=False
+        Whether a fraction of the devices never worked. It adds ``duds:logit``, and makes use of
+        the rows at age 0.
+    immune : bool, default=False
+        Whether a fraction of the other devices never fails. It adds ``immune:logit``.
     tol : float, default=1e-6
         The length of the last Newton step, on standardised stresses; 1e-4 at the loosest.
     max_iter : int, default=200
@@ -84,7 +95,8 @@ _COMMON_DOC = """
 class OneShotEstimator(LifeEstimator):
     """The base of the one-shot estimators. A subclass only names its family."""
 
-    _model_class = OneShotModel
+    _model_class = Inspected
+    _timed = False
     _common_doc = _COMMON_DOC.replace("{shape}", _SHAPE_DOC)
 
     def __init__(
@@ -94,6 +106,10 @@ class OneShotEstimator(LifeEstimator):
         shape: str | Sequence[str | int] = "stress",
         fit_intercept: bool = True,
         penalty: float = 0.0,
+        change_times: ArrayLike = (),
+        assume: Mapping[str, Any] | None = None,
+        duds: bool = False,
+        immune: bool = False,
         tol: float = 1e-6,
         max_iter: int = 200,
         warm_start: bool = False,
@@ -102,17 +118,27 @@ class OneShotEstimator(LifeEstimator):
         self.shape = shape
         self.fit_intercept = fit_intercept
         self.penalty = penalty
+        self.change_times = change_times
+        self.assume = assume
+        self.duds = duds
+        self.immune = immune
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
 
     def _shape_option(self) -> str | list[Any]:
         shape = self.shape if self._family.has_shape else "constant"
+        constant = self._stepped() or (isinstance(self.assume, Mapping) and "shape" in self.assume)
         if isinstance(shape, str) and shape in ("stress", "constant"):
-            return shape
+            return "constant" if constant else shape
         if isinstance(shape, str) or not np.iterable(shape):
             raise ValueError(
                 f"shape must be 'stress', 'constant' or a list of columns, got {shape!r}."
+            )
+        if constant and len(list(shape)):
+            raise ValueError(
+                f"shape={shape!r} lets the shape vary, but it is constant under change_times and "
+                "where it is assumed. Use shape='constant'."
             )
         return list(shape)
 
@@ -131,33 +157,27 @@ class OneShotEstimator(LifeEstimator):
                 raise ValueError(f"shape names the column {column!r}; the stresses are {names}.")
         return tuple(sorted(columns))
 
-    def _settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
+    def _shape_slopes(self) -> int | None:
+        shape = self._shape_option()
+        return {"stress": None, "constant": 0}[shape] if isinstance(shape, str) else len(shape)
+
+    def _check_rows(self, table: Table, duds: bool) -> None:
+        if not duds:
+            cause = (
+                "has failures at time 0, which only duds explain (use duds=True, and keep the row: "
+                "without it the duds would be taken for ageing),"
+            )
+            reject((table.tau == 0) & (table.n > 0), "n", cause, table.n)
+
+    def _own_settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
         check_choice(self.fit_intercept, "fit_intercept", (True, False))
         if not names and not self.fit_intercept:
             raise ValueError("With no stress, fit_intercept=False leaves nothing to estimate.")
-        if self.fit_intercept and "intercept" in names:
-            raise ValueError("The stress 'intercept' clashes with the model's own. Rename it.")
         return {
-            "beta": check_number(self.beta, "beta"),
             "intercept": bool(self.fit_intercept),
             "shape_columns": self._shape_columns(names),
             "penalty": check_number(self.penalty, "penalty"),
         }
-
-    def _labels(self, model: LifeModel, names: list[str]) -> list[str]:
-        scale = ["intercept"] * model.intercept + names
-        shape = ["intercept"] * model.shape_intercept + [names[j] for j in model.shape_columns]
-        return [f"scale:{name}" for name in scale] + [f"shape:{name}" for name in shape]
-
-    def _names_for(self, labels: list[str] | None, count: int) -> list[str]:
-        if labels is not None:
-            scale = [label[6:] for label in labels if label.startswith("scale:")]
-            return [name for name in scale if name != "intercept"]
-        shape = self._shape_option()
-        slopes = count - bool(self.fit_intercept) * (1 + self._family.has_shape)
-        if isinstance(shape, str):
-            return default_names(slopes // 2 if shape == "stress" else slopes)
-        return default_names(slopes - len(shape))
 
     def sample(
         self,
@@ -166,6 +186,8 @@ class OneShotEstimator(LifeEstimator):
         K: ArrayLike,
         n_samples: int = 1,
         random_state: Any = None,
+        *,
+        since: ArrayLike | None = None,
     ) -> NDArray[np.int64]:
         """Simulate the failure counts of a test.
 
@@ -180,13 +202,16 @@ class OneShotEstimator(LifeEstimator):
         n_samples : int, default=1
             The number of simulated tests.
         random_state : int, Generator, RandomState or None
+        since : array-like of shape (rows,) or float, optional
+            The time of the readout before. A lot then loses the units that fail, and a fall in
+            ``K`` from one readout to the next is a withdrawal.
 
         Returns
         -------
         ndarray of shape (n_samples, rows)
         """
         params = self._params()
-        design, names = check_table(X, tau, K, 0)
+        design, names = check_table(X, tau, K, 0, since)
         self._match_columns(design.X, names)
         size = check_whole(n_samples, "n_samples")
         with np.errstate(all="ignore"):
@@ -236,6 +261,10 @@ class ExponentialOneShot(OneShotEstimator):
         *,
         fit_intercept: bool = True,
         penalty: float = 0.0,
+        change_times: ArrayLike = (),
+        assume: Mapping[str, Any] | None = None,
+        duds: bool = False,
+        immune: bool = False,
         tol: float = 1e-6,
         max_iter: int = 200,
         warm_start: bool = False,
@@ -243,6 +272,10 @@ class ExponentialOneShot(OneShotEstimator):
         self.beta = beta
         self.fit_intercept = fit_intercept
         self.penalty = penalty
+        self.change_times = change_times
+        self.assume = assume
+        self.duds = duds
+        self.immune = immune
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start

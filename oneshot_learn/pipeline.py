@@ -67,13 +67,15 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
         tau: ArrayLike | None = None,
         K: ArrayLike | None = None,
         n: ArrayLike | None = None,
+        *,
+        since: ArrayLike | None = None,
         **params: Any,
     ) -> Self:
         """Fit the transformers in turn, then the model.
 
         Parameters
         ----------
-        X_stress, tau, K, n
+        X_stress, tau, K, n, since
             A test in either form, as in the estimator's ``fit``.
         **params
             Passed to the steps, as in ``sklearn.pipeline.Pipeline.fit``.
@@ -84,7 +86,7 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
         """
         if hasattr(self, "transform"):  # a slice that holds only transformers
             return super().fit(X_stress, tau, **params)
-        return self._fit_or_forget(X_stress, tau, K, n, **params)
+        return self._fit_or_forget(X_stress, tau, K, n, since, **params)
 
     def _fit_checked(self, X: Any, y: pd.DataFrame, silent: bool, **params: Any) -> None:
         early, late = self._split(params) if params else ({}, {})

@@ -9,6 +9,7 @@ from scipy import special, stats
 import oneshot_learn as osl
 
 REFERENCE = json.loads((Path(__file__).parent / "data" / "reference_values.json").read_text())
+SPELLS = json.loads((Path(__file__).parent / "data" / "reference_spells.json").read_text())
 
 ONE_SHOT = {
     "lognormal": osl.LogNormalOneShot,
@@ -25,6 +26,25 @@ STEP_STRESS = {
     "lognormal": osl.LogNormalStepStress,
     "loglogistic": osl.LogLogisticStepStress,
 }
+
+EXACT_TIMES = {
+    "weibull": osl.WeibullExactTimes,
+    "exponential": osl.ExponentialExactTimes,
+    "lognormal": osl.LogNormalExactTimes,
+    "loglogistic": osl.LogLogisticExactTimes,
+}
+
+
+def spell_case(case, beta):
+    """Return the unfitted estimator of a case of SPELLS, its stresses and its target."""
+    settings, table = dict(case["settings"]), case["table"]
+    if case["observed"] == "timed":
+        estimator = EXACT_TIMES[case["family"]](beta, **settings)
+    else:
+        estimator = ONE_SHOT[case["family"]](beta, shape="constant", **settings)
+    y = osl.make_target(table["tau"], table["K"], table["n"], table.get("since"))
+    return estimator, table["X"], y
+
 
 # The moderate-reliability design of Balakrishnan and Castilla.
 MODERATE_X = np.repeat([30.0, 40.0, 50.0], 4)[:, None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .observation import LifeModel
+from .observation import Observation
 from .solver.linalg import square_root
 from .solver.newton import Status
 from .solver.objective import Objective
@@ -52,13 +52,13 @@ def fit_objective(objective: Objective, options: Options, start: Array | None = 
         start = np.tile(objective.working_params(start), (len(objective.devices), 1))
     found = search(objective, options, start)
     good = found.status == Status.CONVERGED
-    root = np.full_like(found.covariance, np.nan)
-    root[good] = objective.to_user @ square_root(found.covariance[good])
+    root = np.full((len(good), *objective.shift.shape * 2), np.nan)
+    root[good] = objective.user_root(square_root(found.covariance[good]))
     return Fits(objective.user_params(found.theta), root, *found[2:])
 
 
 def fit_tables(
-    model: LifeModel,
+    model: Observation,
     table: Table,
     n_params: int,
     options: Options,

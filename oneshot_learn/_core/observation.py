@@ -1,102 +1,45 @@
-"""A family tied to stresses: everything that the layers above ask of a kind of life test."""
+"""A way of watching a life: everything that the layers above ask of a kind of test."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy import special
 
-from .life.design import with_intercept
-from .life.families import Family
+from .life.frame import Frame
+from .life.life import Life
+from .solver.assumptions import Assumptions, ranges
+from .solver.linalg import dot_rows
 from .solver.objective import Objective
-from .solver.table import Array, Mask, Table
+from .solver.table import Array, Index, Mask, Table
 
-
-class Position(NamedTuple):
-    """A family's arguments ``(batch, rows)``, and their gradients in the parameters."""
-
-    v: Array
-    s: Array
-    dv: Array
-    ds: Array
+# A fraction that is estimated at 0 has its logit at minus infinity. This sliver of a unit that
+# belongs to the fraction stops it near -20, as an ordinary minimum with an error of about 3,000.
+_SLIVER = 1e-7
 
 
 @dataclass(frozen=True, kw_only=True)
-class LifeModel(ABC):
-    """The settings of an estimator, and the numerics that follow from them.
+class Observation(ABC):
+    """A life, how it was observed, and how to fit it. ``params`` is always ``(batch, p)``."""
 
-    ``params`` is always ``(batch, p)``, in the user's units, and ``X`` is ``(rows, columns)``.
-    Times and probabilities broadcast against ``(batch, rows)``. A prediction comes on a
-    scale that covers the real line, with its gradient ``(batch, rows, p)``.
-    """
-
-    family: Family
+    life: Life
     beta: float
-    intercept: bool = True
-    shape_columns: tuple[int, ...] = ()
     penalty: float = 0.0
+    assumed: Assumptions = ()
 
-    @property
-    def shape_intercept(self) -> bool:
-        """Whether the log shape has an intercept."""
-        return self.intercept and self.family.has_shape
+    def counted(self, table: Table) -> Array:
+        """Return each row's ``K``, or zero if the row can tell nothing: at age 0, without duds."""
+        return table.K if self.life.duds else table.K * (table.tau > 0)
 
-    def predictors(self, params: Array, X: Array) -> Position:
-        """Return the position of time 1 at constant stress: ``v`` is minus the log scale."""
-        scale = with_intercept(X, self.intercept)
-        shape = with_intercept(X[:, list(self.shape_columns)], self.shape_intercept)
-        dv, ds = np.zeros((2, params.shape[1], len(X))).transpose(0, 2, 1)
-        dv[:, : scale.shape[1]], ds[:, scale.shape[1] :] = -scale, shape
-        return Position(params @ dv.T, params @ ds.T, dv, ds)
+    def informative(self, table: Table) -> Table:
+        """Select the rows that are ``counted`` in any test of the batch."""
+        return table.rows(np.atleast_2d(self.counted(table)).max(axis=0) > 0)
 
-    def position(self, params: Array, X: Array, t: Array) -> Position:
-        """Return the family's arguments at the time ``t``."""
-        at = self.predictors(params, X)
-        return at._replace(v=at.v + np.log(t))
-
-    def index(self, params: Array, X: Array, t: Array) -> tuple[Array, Array]:
-        """Return the ``z`` at which the family's law gives the probability of failure."""
-        at = self.position(params, X, t)
-        inside = np.isfinite(at.v)
-        z = self.family.index(np.where(inside, at.v, 0.0), at.s)
-        gradient = z.v[..., None] * at.dv + z.s[..., None] * at.ds
-        # At the ends of time the outcome is certain, whatever the parameters.
-        return np.where(inside, z.value, at.v), np.where(inside[..., None], gradient, 0.0)
-
-    def log_quantile(self, params: Array, X: Array, q: Array) -> tuple[Array, Array]:
-        """Return the log of the time by which the fraction ``q`` has failed."""
-        at = self.predictors(params, X)
-        v = self.family.log_quantile(*np.broadcast_arrays(q, at.s))
-        inside = np.isfinite(v)
-        z = self.family.index(np.where(inside, v, 0.0), at.s)
-        gradient = -at.dv - (z.s / z.v)[..., None] * at.ds
-        return v - at.v, np.where(inside[..., None], gradient, 0.0)
-
-    def log_mean(self, params: Array, X: Array) -> tuple[Array, Array]:
-        """Return the log of the mean life."""
-        at = self.predictors(params, X)
-        value, change = self.family.log_mean(at.s)
-        return value - at.v, change[..., None] * at.ds - at.dv
-
-    def hazard(self, params: Array, X: Array, t: Array) -> Array:
-        """Return the hazard rate."""
-        at = self.predictors(params, X)
-        return self.unit_hazard(at.v + np.log(t), at.s) * np.exp(at.v)
-
-    def unit_hazard(self, v: Array, s: Array) -> Array:
-        """Return the hazard rate at scale 1."""
-        begun = v > -np.inf
-        v = np.where(begun, v, 0.0)
-        z = self.family.index(v, s)
-        at = self.family.law.tails(z.value)
-        # Early on, the law's hazard underflows long before the rate does.
-        log_hazard = np.where(
-            z.value < 0, np.log(at.reverse_hazard) + at.log_F - at.log_R, np.log(at.hazard)
-        )
-        power = self.family.early_power(s)
-        at_zero = np.where(power > 1, 0.0, np.where(power < 1, np.inf, 1.0))
-        return np.where(begun, np.exp(log_hazard + np.log(z.v) - v), at_zero)
+    def units(self, table: Table) -> float:
+        """Count the units of one test, however often each was seen."""
+        return float(self.counted(table).sum())
 
     @abstractmethod
     def objective(self, table: Table) -> Objective:
@@ -116,7 +59,7 @@ class LifeModel(ABC):
 
     @abstractmethod
     def measures(self, params: Array, table: Table, objective: Any = None) -> tuple[Array, Array]:
-        """Return the log-likelihood, and the divergence without any penalty, ``(batch,)``.
+        """Return the log-likelihood and the divergence ``(batch,)``, of the data alone.
 
         The table's ``objective``, if at hand, may save building it again.
         """
@@ -143,3 +86,85 @@ class LifeModel(ABC):
     def cautions(self, params: Array, table: Table) -> list[str]:
         """Return the reasons to distrust a converged fit of one test."""
         return []
+
+
+class LifeObjective(Objective):
+    """The loss of the data, which a subclass gives, and the terms that every observation adds.
+
+    Those are a quadratic in ``theta``: the assumed ranges, the sliver, and any ``penalty``, which
+    is a batch of matrices ``(batch, terms, p)`` whose products with the parameters are squared.
+    """
+
+    def __init__(
+        self,
+        model: Observation,
+        frame: Frame,
+        devices: Array,
+        drift: Array,
+        penalty: Array | None = None,
+    ) -> None:
+        super().__init__(model.beta, devices, frame.to_user, frame.shift)
+        self.life, self.frame = model.life, frame
+        known = ranges(model.assumed)
+        blocks = [frame.blocks[fraction] for fraction in model.life.fractions]
+        self.logits = [block.place.start for block in blocks if block.intercept]
+        self.plain = not (known or self.logits or penalty is not None)
+        # The precision that the ranges give, for a whole test.
+        self.precision = np.zeros((self.size, self.size))
+        if self.plain:
+            return
+        per_device = 1 / devices[:, None]
+        rows, misses = np.zeros((len(devices), 0, self.size)), np.zeros((len(devices), 0))
+        if known:
+            place, mid, sd = map(np.array, zip(*known, strict=True))
+            measured = self.to_user[place] / sd[:, None]
+            self.precision = measured.T @ measured
+            rows = measured * np.sqrt(per_device)[..., None]
+            misses = (self.shift[place] - mid - (drift if drift.size else 0)) / sd
+            misses = misses * np.sqrt(per_device)
+        if penalty is not None:
+            rows = np.concatenate([rows, penalty @ self.to_user], axis=1)
+            misses = np.concatenate([misses, penalty @ self.shift], axis=1)
+        self._rows, self._misses = rows, misses
+        self._ridge = rows.transpose(0, 2, 1) @ rows
+        sliver = np.zeros(self.size)
+        sliver[self.logits] = _SLIVER
+        self._sliver = sliver * per_device
+        edge = np.diag(sliver) * per_device[..., None]
+        self._added = self._ridge + edge, self.precision * per_device[..., None] + edge
+
+    @abstractmethod
+    def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
+        """Return the loss of the data alone, its gradient and its Hessian."""
+
+    @abstractmethod
+    def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
+        """Return the matrices ``J`` and ``K`` of the data alone."""
+
+    def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
+        loss, gradient, hessian = self.data_loss(theta, which)
+        if self.plain:
+            return loss, gradient, hessian
+        rows, sliver = self._rows[which], self._sliver[which]
+        miss = dot_rows(rows, theta[:, None]) + self._misses[which]
+        loss = loss + dot_rows(miss, miss) / 2 - dot_rows(sliver, theta)
+        return loss, gradient + (miss[:, None] @ rows)[:, 0] - sliver, hessian + self._ridge[which]
+
+    def information(self, theta: Array, which: Index) -> tuple[Array, Array]:
+        J, K = self.data_information(theta, which)
+        return (J, K) if self.plain else (J + self._added[0][which], K + self._added[1][which])
+
+    def guess_fraction(self, theta: Array, coordinate: int, guess: Array) -> Array:
+        """Start a fraction of ``theta`` at ``guess``, unless it is assumed; return its start."""
+        block = self.frame.blocks.get(coordinate)
+        if block is None:
+            return np.zeros_like(guess)
+        if self.frame.is_assumed(coordinate):
+            return np.full_like(guess, special.expit(block.constant))
+        theta[:, block.place] = special.logit(guess)
+        return guess
+
+
+def immune_guess(top: Array, room: Array | float) -> Array:
+    """Guess the immune share, if the largest fraction failed could still grow by ``room`` of it."""
+    return np.maximum(1 - top * (1 + room), 0.1 * (1 - top)).clip(1e-3, 1 - 1e-9)

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from dataclasses import fields
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
@@ -17,14 +18,20 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from .._core.fitting import Fits, fit_objective, fit_tables, std_errors
 from .._core.life.families import Family
-from .._core.observation import LifeModel
+from .._core.life.life import Life
+from .._core.observation import Observation
+from .._core.solver.assumptions import Assumption
 from .._core.solver.newton import Status
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from ..exceptions import RobustnessWarning
+from .assume import read_assumptions
 from .predictions import PredictionMixin
+from .state import STATE_VERSION, migrated
 from .validation import (
     as_floats,
+    check_change_times,
+    check_choice,
     check_fraction,
     check_number,
     check_table,
@@ -34,8 +41,7 @@ from .validation import (
     require_finite,
 )
 
-# Stored in every fitted model, so that a later layout can recognise and migrate this one.
-STATE_VERSION = 1
+_LIFE_SETTINGS = {field.name for field in fields(Life)}
 
 
 class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
@@ -46,12 +52,27 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
     names no private class, and ``set_params`` after a fit cannot change what the fit means.
     """
 
-    __metadata_request__fit = {"X_stress": UNUSED, "tau": UNUSED, "K": True, "n": True}
-    __metadata_request__score = {"X_stress": UNUSED, "tau": UNUSED, "K": True, "n": True}
+    __metadata_request__fit = {
+        "X_stress": UNUSED,
+        "tau": UNUSED,
+        "K": True,
+        "n": True,
+        "since": True,
+    }
+    __metadata_request__score = {
+        "X_stress": UNUSED,
+        "tau": UNUSED,
+        "K": True,
+        "n": True,
+        "since": True,
+    }
 
     _family: ClassVar[Family]
-    _model_class: ClassVar[type[LifeModel]]
+    _model_class: ClassVar[type[Observation]]
+    # Whether each failure's time is known, or only counts at inspections.
+    _timed: ClassVar[bool]
     beta: float
+    assume: Mapping[str, Any] | None
     tol: float
     max_iter: int
     warm_start: bool
@@ -65,18 +86,77 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             cls.__doc__ = f"{cls.__doc__.rstrip()}\n{common}"
 
     @abstractmethod
+    def _own_settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
+        """Check this kind of estimator's parameters, and resolve them into plain values."""
+
+    @abstractmethod
+    def _check_rows(self, table: Table, duds: bool) -> None:
+        """Refuse rows that this kind of test cannot have."""
+
+    def _shape_slopes(self) -> int | None:
+        """Count the stresses on which the shape depends; None for all of them."""
+        return 0
+
+    def _changes(self) -> tuple[float, ...]:
+        return check_change_times(getattr(self, "change_times", ()))
+
+    def _stepped(self) -> bool:
+        """Say whether the columns are the steps of one stress."""
+        return bool(np.size(getattr(self, "change_times", ())))
+
+    def _fractions(self) -> dict[str, bool]:
+        """Say which of duds and immune units the life has. To assume one is to have it."""
+        assume = self.assume if isinstance(self.assume, Mapping) else {}
+        has = {}
+        for name in ("immune",) if self._timed else ("duds", "immune"):
+            check_choice(getattr(self, name), name, (True, False))
+            has[name] = bool(getattr(self, name)) or name in assume or f"{name}:logit" in assume
+        return has
+
     def _settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
-        """Check the parameters, and resolve them into plain arguments of the model class."""
+        """Check the parameters, and resolve them into plain arguments of a life and its watch."""
+        changes = self._changes()
+        if self._stepped() and len(names) != len(changes) + 1 and (names or changes):
+            raise ValueError(
+                f"The columns do not match the steps: change_times={list(changes)} makes "
+                f"{len(changes) + 1} step(s), but X_stress has {len(names)} column(s). It needs "
+                "one for each step, holding the stress in that step."
+            )
+        settings = {"beta": check_number(self.beta, "beta"), "change_times": changes}
+        settings |= self._fractions()
+        if table is not None:
+            self._check_rows(table, bool(settings.get("duds")))
+        settings |= self._own_settings(names, table)
+        if settings.get("intercept", True) and "intercept" in names and not self._stepped():
+            raise ValueError("The stress 'intercept' clashes with the model's own. Rename it.")
+        if self.assume is not None:
+            labels = self._labels(self._build(settings), names)
+            settings["assumed"] = read_assumptions(self.assume, labels, names)
+        return settings
 
-    @abstractmethod
-    def _labels(self, model: LifeModel, names: list[str]) -> list[str]:
+    def _labels(self, model: Observation, names: list[str]) -> list[str]:
         """Name the parameters."""
+        life = model.life
+        names = ["stress"] if names and self._stepped() else names
+        scale = ["intercept"] * life.intercept + names
+        shape = ["intercept"] * life.shape_intercept + [names[j] for j in life.shape_columns]
+        labels = [f"scale:{name}" for name in scale] + [f"shape:{name}" for name in shape]
+        return labels + ["duds:logit"] * life.duds + ["immune:logit"] * life.immune
 
-    @abstractmethod
     def _names_for(self, labels: list[str] | None, count: int) -> list[str]:
         """Name the columns of a model that has ``count`` parameters, with these labels."""
+        intercepts = bool(getattr(self, "fit_intercept", True)) * (1 + self._family.has_shape)
+        slopes = count - intercepts - sum(self._fractions().values())
+        if self._stepped():
+            changes = self._changes()
+            return default_names(len(changes) + 1 if changes or slopes else 0)
+        if labels is not None:
+            scale = [label[6:] for label in labels if label.startswith("scale:")]
+            return [name for name in scale if name != "intercept"]
+        shape = self._shape_slopes()
+        return default_names(slopes // 2 if shape is None else slopes - shape)
 
-    def _refuse(self, model: LifeModel, table: Table, stopped_at: Array) -> None:
+    def _refuse(self, model: Observation, table: Table, stopped_at: Array) -> None:
         """Raise if a fit failed because of the parameters, and not the data."""
 
     def _settled(self, table: Table) -> dict[str, Any]:
@@ -93,10 +173,16 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         tags.input_tags.sparse = True
         return tags
 
-    def _build(self, settings: dict[str, Any]) -> LifeModel:
-        return self._model_class(family=self._family, **settings)
+    def _build(self, settings: dict[str, Any]) -> Observation:
+        life = Life(self._family, **{k: v for k, v in settings.items() if k in _LIFE_SETTINGS})
+        own = {k: v for k, v in settings.items() if k not in _LIFE_SETTINGS}
+        own["assumed"] = tuple(map(Assumption._make, own.get("assumed", ())))
+        return self._model_class(life=life, **own)
 
-    def _model(self) -> LifeModel:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(migrated(type(self), state))
+
+    def _model(self) -> Observation:
         """Return the numerics of the fitted model."""
         self._require_fitted()
         return self._build(self._state["settings"])
@@ -130,6 +216,8 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         tau: ArrayLike,
         K: ArrayLike | None = None,
         n: ArrayLike | None = None,
+        *,
+        since: ArrayLike | None = None,
     ) -> Self:
         """Estimate the parameters by minimum density power divergence.
 
@@ -143,6 +231,9 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             The numbers of devices.
         n : array-like of shape (rows,), optional
             The numbers that failed.
+        since : array-like of shape (rows,) or float, optional
+            For inspected tests: the time at which the row's ``K`` devices were known to be
+            working, as at their last readout. The default, 0, is a one-shot row.
 
         Returns
         -------
@@ -162,7 +253,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         """
         previous = self.params_ if self.warm_start and getattr(self, "converged_", False) else None
         self._forget()
-        table, given_names = check_table(X_stress, tau, K, n)
+        table, given_names = check_table(X_stress, tau, K, n, since)
         self._fit_table(table, given_names, previous=previous, warn=True)
         return self
 
@@ -203,7 +294,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         for message in messages if warn else ():
             warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 3)
         self._store(params[0].copy(), labels, names, given_names is not None, settings)
-        self._state.update(table=tuple(table), root=root.copy())
+        self._state.update(table=table[:5], root=root.copy())
         index = self.params_.index
         self.covariance_ = pd.DataFrame(covariance, index=index, columns=index, copy=False)
         self.converged_ = converged
@@ -287,6 +378,8 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         K: ArrayLike | None = None,
         n: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        *,
+        since: ArrayLike | None = None,
     ) -> float:
         """Return the mean log-likelihood per device.
 
@@ -294,7 +387,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
 
         Parameters
         ----------
-        X_stress, tau, K, n
+        X_stress, tau, K, n, since
             A test, as in ``fit``.
         sample_weight : array-like of shape (rows,), optional
             A weight for the devices of each row.
@@ -305,7 +398,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             Higher is better.
         """
         params = self._params()
-        table, names = check_table(X_stress, tau, K, n)
+        table, names = check_table(X_stress, tau, K, n, since)
         self._match_columns(table.X, names)
         weight: Array = np.ones(len(table.X))
         if sample_weight is not None:
@@ -317,12 +410,14 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
                 )
             require_finite(weight, "sample_weight")
             reject(weight < 0, "sample_weight", "is negative", weight)
-        used = (weight * table.K > 0) & (table.tau > 0)
+        model = self._model()
+        self._check_rows(table, model.life.duds)
+        used = weight * model.counted(table) > 0
         if not used.any():
             raise ValueError("There are no devices to score, at any time after 0.")
         table, weight = table.rows(used), weight[used]
         with np.errstate(all="ignore"):
-            total = self._model().log_likelihood(params, table)[0] @ weight
+            total = model.log_likelihood(params, table)[0] @ weight
         return float(total / (table.K @ weight))
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
@@ -355,7 +450,7 @@ def _index(labels: tuple[str, ...]) -> pd.Index:
     return pd.Index(labels)
 
 
-def _diagnose(model: LifeModel, table: Table, fits: Fits, max_iter: int) -> list[str]:
+def _diagnose(model: Observation, table: Table, fits: Fits, max_iter: int) -> list[str]:
     """Return what the user must be told about the first of some fits."""
     params = fits.params[:1]
     if fits.status[0] == Status.MAX_ITER:

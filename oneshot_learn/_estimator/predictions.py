@@ -15,7 +15,7 @@ from .._core.bounds.profile import profile_bounds
 from .._core.bounds.quantities import Kind, Quantity
 from .._core.bounds.statistics import single_fit
 from .._core.fitting import Fits
-from .._core.observation import LifeModel
+from .._core.observation import Observation
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from .bounds import check_draws, check_tail, open_unasked
@@ -34,7 +34,7 @@ class PredictionMixin:
 
     if TYPE_CHECKING:
 
-        def _model(self) -> LifeModel: ...
+        def _model(self) -> Observation: ...
         def _table(self) -> Table: ...
         def _solver_options(self) -> Options: ...
 
@@ -88,7 +88,14 @@ class PredictionMixin:
         """Check the stresses of a prediction."""
         self._require_fitted()
         stress, names = check_stress(X, 1)
-        self._match_columns(stress, names)
+        steps = self.n_features_in_ if self._state["settings"].get("change_times") else 1
+        if steps > 1 and stress.shape[1] == 1:
+            return stress.repeat(steps, axis=1)
+        try:
+            self._match_columns(stress, names)
+        except ValueError as error:
+            hint = " Give one column for a constant stress, or one for each step." * (steps > 1)
+            raise ValueError(f"{error}{hint}") from None
         return stress
 
     def _quantity(self, kind: Kind, X: ArrayLike | None, argument: Any) -> tuple[Quantity, Query]:
@@ -216,7 +223,7 @@ class PredictionMixin:
         """
         query = pair(self._conditions(X), t, "t")
         with np.errstate(all="ignore"):
-            hazard = self._model().hazard(self._params(), query.X, query.argument)
+            hazard = self._model().life.hazard(self._params(), query.X, query.argument)
         return hazard.reshape(query.shape)
 
     def predict_quantile(self, X: ArrayLike | None, q: ArrayLike) -> Array:

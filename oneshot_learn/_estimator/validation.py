@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._core.solver.table import Array, Mask, Table
 
-TARGET_COLUMNS = ("tau", "K", "n")
+TARGET_COLUMNS = ("tau", "K", "n", "since")
 
 
 def _label(values: Any, row: int) -> str:
@@ -116,23 +116,25 @@ def default_names(count: int) -> list[str]:
 
 
 def _unpack(y: Any) -> list[Any]:
-    """Split a packed target into ``tau``, ``K`` and ``n``."""
+    """Split a packed target into ``tau``, ``K``, ``n`` and, if it has one, ``since``."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     fields = getattr(getattr(y, "dtype", None), "names", None) or column_labels(y)
     if any(isinstance(field, str) for field in fields):
-        if sorted(map(str, fields)) != sorted(TARGET_COLUMNS):
+        wanted = TARGET_COLUMNS[: max(len(fields), 3)]
+        if sorted(map(str, fields)) != sorted(wanted):
             raise ValueError(
-                f"The target must have the columns 'tau', 'K' and 'n', but has {list(fields)}. "
+                f"The target must have the columns 'tau', 'K' and 'n', and may have 'since', "
+                f"but has {list(fields)}. "
                 "Build it with make_target(tau, K, n)."
             )
         # One conversion of a whole DataFrame is much quicker than three of its columns.
         values = y.to_numpy() if isinstance(y, pd.DataFrame) else None
         if values is not None and values.dtype.kind in "biuf":
-            return [values[:, fields.index(name)] for name in TARGET_COLUMNS]
-        return [y[name] for name in TARGET_COLUMNS]
+            return [values[:, fields.index(name)] for name in wanted]
+        return [y[name] for name in wanted]
     array = as_floats(y, "The target")
-    if array.ndim != 2 or array.shape[1] != 3:
+    if array.ndim != 2 or array.shape[1] not in (3, 4):
         raise ValueError(
             f"The counts K and n are missing: got only a target of shape {array.shape}. Pass "
             "(X, tau, K, n), or (X, y) with y = make_target(tau, K, n)."
@@ -158,11 +160,10 @@ def _check_count(array: Array, name: str, given: Any) -> Array:
     return whole
 
 
-def check_failures(n: Array, tau: Array, K: Array, name: str = "n", given: Any = None) -> Array:
+def check_failures(n: Array, K: Array, name: str = "n", given: Any = None) -> Array:
     """Check finite failure counts against a checked design."""
     n = _check_count(n, name, given)
     reject(n > K, name, "is above K (more devices failed than were tested)", n, given)
-    reject((tau == 0) & (n > 0), name, "has failures at time 0, which no model allows,", n, given)
     return n
 
 
@@ -181,13 +182,20 @@ def check_order(given: dict[str, Any]) -> None:
             )
 
 
-def check_table(X: Any, tau: Any, K: Any, n: Any) -> tuple[Table, list[str] | None]:
+def check_table(
+    X: Any, tau: Any, K: Any, n: Any, since: Any = None
+) -> tuple[Table, list[str] | None]:
     """Check a test in either form, and return it with the names of its stresses."""
     packed = K is None and n is None
     parts = _unpack(tau) if packed else [tau, K, n]
     K, n = (tau, tau) if packed else (K, n)  # from here on, these only lend their row labels
     given, columns = {"tau": tau, "K": K, "n": n}, {}
-    for name, values in zip(TARGET_COLUMNS, parts, strict=True):
+    if since is not None and len(parts) == 4:
+        raise ValueError("since is given twice: as a column of the target, and on its own.")
+    if since is not None or len(parts) == 4:
+        given["since"] = tau if since is None else since
+        parts = parts if since is None else [*parts, since]
+    for name, values in zip(TARGET_COLUMNS, parts, strict=False):
         if values is None:
             raise ValueError(f"{name} is missing. Pass all of tau, K and n, or a packed target.")
         columns[name] = _column(values, name, given[name])
@@ -201,13 +209,27 @@ def check_table(X: Any, tau: Any, K: Any, n: Any) -> tuple[Table, list[str] | No
     if not len(stress):
         raise ValueError("The table has no rows.")
     check_order({"X_stress": X, **given})
-    times, tested, failed = (a if a.ndim else np.full(len(stress), a) for a in columns.values())
+    times, tested, failed, *starts = (
+        a if a.ndim else np.full(len(stress), a) for a in columns.values()
+    )
     reject(times < 0, "The time tau", "is negative", times, tau)
     tested = _check_count(tested, "K", K)
-    return Table(stress, times, tested, check_failures(failed, times, tested, "n", n)), names
+    for start in starts:
+        reject(start < 0, "since", "is negative", start, given["since"])
+        late = "must be before tau, when the units were last known to be working, but is not"
+        reject((start > 0) & (start >= times), "since", late, start, given["since"])
+    return Table(stress, times, tested, check_failures(failed, tested, "n", n), *starts), names
 
 
-def make_target(tau: ArrayLike, K: ArrayLike, n: ArrayLike) -> pd.DataFrame:
+def target_of(table: Table, index: pd.Index | None = None) -> pd.DataFrame:
+    """Pack the outcome of one checked test."""
+    columns = {"tau": table.tau, "K": table.K.astype(np.int64), "n": table.n.astype(np.int64)}
+    return pd.DataFrame(columns | ({"since": table.since} if table.since.ndim else {}), index=index)
+
+
+def make_target(
+    tau: ArrayLike, K: ArrayLike, n: ArrayLike, since: ArrayLike | None = None
+) -> pd.DataFrame:
     """Pack a test's outcome into the ``y`` that scikit-learn carries through folds.
 
     Parameters
@@ -218,11 +240,13 @@ def make_target(tau: ArrayLike, K: ArrayLike, n: ArrayLike) -> pd.DataFrame:
         The numbers of devices tested.
     n : array-like of shape (rows,)
         The numbers that had failed, from 0 to ``K``.
+    since : array-like of shape (rows,) or float, optional
+        The times at which the ``K`` devices were known to be working, as at an earlier readout.
 
     Returns
     -------
     DataFrame
-        The columns ``tau``, ``K`` and ``n``.
+        The columns ``tau``, ``K`` and ``n``, and ``since`` if it is given.
 
     Examples
     --------
@@ -231,11 +255,8 @@ def make_target(tau: ArrayLike, K: ArrayLike, n: ArrayLike) -> pd.DataFrame:
     0  10.0  10  3
     1  20.0  10  7
     """
-    table = check_table(None, tau, K, n)[0]
-    return pd.DataFrame(
-        {"tau": table.tau, "K": table.K.astype(np.int64), "n": table.n.astype(np.int64)},
-        index=next((v.index for v in (tau, K, n) if isinstance(v, pd.Series)), None),
-    )
+    index = next((v.index for v in (tau, K, n, since) if isinstance(v, pd.Series)), None)
+    return target_of(check_table(None, tau, K, n, since)[0], index)
 
 
 def check_number(value: Any, name: str, *, positive: bool = False) -> float:
@@ -273,3 +294,18 @@ def make_rng(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**32, size=4, dtype=np.uint32)
     return np.random.default_rng(random_state)
+
+
+def check_change_times(given: Any) -> tuple[float, ...]:
+    """Check the times at which a stress changes."""
+    if isinstance(given, tuple) and not given:
+        return ()
+    changes = np.atleast_1d(as_floats(given, "change_times"))
+    if changes.ndim != 1 or not (np.isfinite(changes) & (changes > 0)).all():
+        raise ValueError(
+            f"change_times must be finite times after 0, got {given!r}. The start of the test is "
+            "not a change."
+        )
+    if (np.diff(changes) <= 0).any():
+        raise ValueError(f"change_times are out of order: {changes.tolist()} must rise.")
+    return tuple(changes.tolist())

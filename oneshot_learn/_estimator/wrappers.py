@@ -14,9 +14,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from ..step_stress import StepStressEstimator
 from .base import LifeEstimator
-from .validation import check_stress, check_table, make_target
+from .validation import check_stress, check_table, target_of
 
 
 class Unwrapped(NamedTuple):
@@ -67,9 +66,17 @@ def innermost(model: Any) -> tuple[LifeEstimator, str]:
 
 
 def is_stepped(model: Any) -> bool:
-    """Say whether a nest holds a step-stress estimator; False if it holds no estimator."""
+    """Say whether a nest's columns are the steps of one stress; False if it has no estimator."""
     try:
-        return isinstance(innermost(model)[0], StepStressEstimator)
+        return innermost(model)[0]._stepped()
+    except TypeError:
+        return False
+
+
+def is_timed(model: Any) -> bool:
+    """Say whether a nest is for exact times; False if it has no estimator."""
+    try:
+        return innermost(model)[0]._timed
     except TypeError:
         return False
 
@@ -119,14 +126,14 @@ def as_profiles(X: Any) -> Any:
     return as_rows(X if X is None or np.ndim(X) != 1 else [list(X)])
 
 
-def check_data(X: Any, tau: Any, K: Any, n: Any) -> tuple[Any, pd.DataFrame]:
+def check_data(X: Any, tau: Any, K: Any, n: Any, since: Any = None) -> tuple[Any, pd.DataFrame]:
     """Turn either form of a test into ``X`` and a packed target with the same index.
 
     The values of the stresses are left to the transformers and the estimator.
     """
     X = as_rows(X)
-    table = check_table(None if X is None else _no_columns(X), tau, K, n)[0]
-    y = make_target(table.tau, table.K, table.n)
+    table = check_table(None if X is None else _no_columns(X), tau, K, n, since)[0]
+    y = target_of(table)
     labelled = [given for given in (X, tau, K, n) if isinstance(given, pd.Series | pd.DataFrame)]
     if labelled:
         y.index = labelled[0].index
@@ -160,7 +167,13 @@ def _attribute(name: str) -> Any:
 class WrapperMixin:
     """Both forms of ``fit``, and everything that a wrapper forwards to what it fitted."""
 
-    __metadata_request__fit = {"X_stress": UNUSED, "tau": UNUSED, "K": True, "n": True}
+    __metadata_request__fit = {
+        "X_stress": UNUSED,
+        "tau": UNUSED,
+        "K": True,
+        "n": True,
+        "since": True,
+    }
     __metadata_request__score = __metadata_request__fit
 
     # The wrapper's own warnings.
@@ -174,9 +187,9 @@ class WrapperMixin:
         """Fit what ``check_data`` returned. If ``silent``, record warnings without giving them."""
         raise NotImplementedError
 
-    def _fit_or_forget(self, X: Any, tau: Any, K: Any, n: Any, **params: Any) -> Self:
+    def _fit_or_forget(self, X: Any, tau: Any, K: Any, n: Any, since: Any, **params: Any) -> Self:
         try:
-            self._fit_checked(*check_data(X, tau, K, n), silent=False, **params)
+            self._fit_checked(*check_data(X, tau, K, n, since), silent=False, **params)
         except BaseException:
             forget(self)
             raise
@@ -220,7 +233,7 @@ class WrapperMixin:
         """Simulate a test at the stresses ``X``; see the estimator's ``sample``."""
         estimator: Any
         estimator, transform = unwrap(self)
-        if X is None or not isinstance(estimator, StepStressEstimator):
+        if X is None or not estimator._timed:
             return estimator.sample(transform(X), *args, **kwargs)
         # Its tables hold stresses, which must go back to the user's units.
         given = as_profiles(X)
@@ -239,10 +252,12 @@ class WrapperMixin:
         K: ArrayLike | None = None,
         n: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
+        *,
+        since: ArrayLike | None = None,
     ) -> float:
         """Return the mean log-likelihood per device; see the estimator's ``score``."""
         estimator, transform = unwrap(self)
-        return estimator.score(transform(X_stress), tau, K, n, sample_weight)
+        return estimator.score(transform(X_stress), tau, K, n, sample_weight, since=since)
 
 
 def warnings_of(model: Any) -> tuple[str, ...]:

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
+from .._core.bounds import diagnostics as one_shot_diagnostics
 from .._core.bounds import resampling
 from .._core.fitting import Fits
-from .._core.inspected import diagnostics as one_shot_diagnostics
 from .._core.solver.table import Array, Table
 from .._estimator.validation import check_choice, check_whole, make_rng
 from ._results import HypothesisResult

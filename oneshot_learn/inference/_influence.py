@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.bounds import diagnostics as one_shot_diagnostics
 from .._core.bounds import statistics
-from .._core.inspected import diagnostics as one_shot_diagnostics
 from .._core.solver.table import Array
-from .._core.timed.observation import StepStressModel
+from .._core.timed.observation import Timed
 from .._estimator.validation import as_floats, check_choice, reject
 from .._estimator.wrappers import as_profiles, unwrap
 from ._hypotheses import read_hypothesis
@@ -31,7 +31,7 @@ def _by_time(
     model: Any, subject: Subject, params: Array, t: Any, profile: Any, survivor: bool
 ) -> tuple[Array, pd.Index]:
     numerics, table = subject.model, subject.table
-    assert isinstance(numerics, StepStressModel)
+    assert isinstance(numerics, Timed)
     stresses = table.X[table.K > 0]
     if profile is not None:
         estimator, transform = unwrap(model)
@@ -102,7 +102,7 @@ def influence(
     check_choice(all_rows, "all_rows", (True, False))
     check_choice(survivor, "survivor", (True, False))
     with np.errstate(all="ignore"):
-        if isinstance(subject.model, StepStressModel) and not all_rows:
+        if isinstance(subject.model, Timed) and not all_rows:
             moves, index = _by_time(model, subject, fits.params, t, profile, survivor)
         elif t is not None or profile is not None or survivor:
             raise ValueError("t, profile and survivor are for step-stress tests.")

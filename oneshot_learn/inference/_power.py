@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
+from .._core.bounds import diagnostics as one_shot_diagnostics
 from .._core.bounds import statistics
-from .._core.inspected import diagnostics as one_shot_diagnostics
 from .._estimator.validation import check_choice, check_fraction, check_table
 from .._estimator.wrappers import unwrap
 from ._hypotheses import read_hypothesis, read_null

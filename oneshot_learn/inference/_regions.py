@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from .._core.bounds.quantities import LifeRatio
-from .._core.life.design import triangular_factor
+from .._core.solver.linalg import triangular_factor
 from .._estimator.queries import pair
 from .._estimator.validation import check_fraction, check_whole, reject
 from .._estimator.wrappers import unwrap

@@ -9,8 +9,8 @@ from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
 from .._core.fitting import Fits
-from .._core.inspected.observation import OneShotModel
-from .._core.observation import LifeModel
+from .._core.inspected.observation import Inspected
+from .._core.observation import Observation
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from .._estimator.base import LifeEstimator
@@ -22,7 +22,7 @@ from .._estimator.wrappers import check_data, innermost, unwrap
 class Subject(NamedTuple):
     """A model with its test; ``inputs`` names the stresses before any transformation."""
 
-    model: LifeModel
+    model: Observation
     table: Table
     labels: list[str]
     inputs: list[str]
@@ -96,14 +96,14 @@ def row_positions(model: Any) -> pd.Index:
     return row_positions(vars(model).get("best_estimator_", vars(model).get("estimator_")))
 
 
-def one_shot(model: LifeModel, what: str, remedy: str = "") -> OneShotModel:
+def one_shot(model: Observation, what: str, remedy: str = "") -> Inspected:
     """Refuse any other kind of test."""
-    if not isinstance(model, OneShotModel):
+    if not isinstance(model, Inspected):
         raise TypeError(f"{what} is defined for one-shot tests only. {remedy}".strip())
     return model
 
 
-def unpenalised(model: LifeModel, what: str, remedy: str) -> None:
+def unpenalised(model: Observation, what: str, remedy: str) -> None:
     """Refuse a penalised model."""
     if model.penalty:
         raise ValueError(

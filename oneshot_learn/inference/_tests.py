@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from .._core.bounds import statistics
 from .._core.fitting import Fits, std_errors
-from .._core.observation import LifeModel
+from .._core.observation import Observation
 from .._core.solver.linalg import square_root
 from .._core.solver.newton import Status
 from .._core.solver.restricted import Restricted
@@ -32,7 +32,7 @@ SINGULAR_NULL = (
 )
 
 
-def check_test(model: LifeModel, test: str) -> None:
+def check_test(model: Observation, test: str) -> None:
     """Refuse a test whose law does not hold for this kind of model."""
     check_choice(test, "test", statistics.TESTS)
     if test == "divergence":

@@ -19,7 +19,7 @@ from .._estimator.wrappers import (
     WrapperMixin,
     forget,
     innermost,
-    is_stepped,
+    is_timed,
     warnings_of,
     with_beta,
 )
@@ -144,6 +144,7 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         K: ArrayLike | None = None,
         n: ArrayLike | None = None,
         *,
+        since: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> Self:
         """Judge every beta, and refit the best.
@@ -153,7 +154,7 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
 
         Parameters
         ----------
-        X_stress, tau, K, n
+        X_stress, tau, K, n, since
             A test in either form, as in the estimator's ``fit``.
         groups : array-like of shape (rows,), optional
             Labels for a group splitter.
@@ -172,7 +173,7 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         FitFailedWarning
             If some betas or folds were left out.
         """
-        return self._fit_or_forget(X_stress, tau, K, n, groups=groups)
+        return self._fit_or_forget(X_stress, tau, K, n, since, groups=groups)
 
     def _inner(self) -> Any:
         check_is_fitted(self)
@@ -206,7 +207,7 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         groups = params.get("groups")
         betas = self._grid(groups)
         held_out = self.criterion == "cv"
-        by_unit = is_stepped(self.estimator)
+        by_unit = is_timed(self.estimator)
         folds = make_folds(self.cv, X, y, groups, self.random_state, by_unit) if held_out else []
         models = [with_beta(self.estimator, beta) for beta in betas]
         trials = run_trials(models, X, y, folds, self.scoring)

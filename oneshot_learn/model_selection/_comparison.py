@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._estimator.validation import check_fraction, check_number
-from .._estimator.wrappers import as_rows, check_data, innermost, is_stepped, unwrap, warnings_of
+from .._estimator.wrappers import as_rows, check_data, innermost, is_timed, unwrap, warnings_of
 from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials
 
 
@@ -107,7 +107,7 @@ def compare_models(
             raise ValueError("at must be one use condition, such as [[25]].")
         t = None if t is None else check_number(t, "t")
         columns += ["median_life"] + ["reliability", "lower", "upper"] * (t is not None)
-    stepped = {is_stepped(model) for model in models.values()}
+    stepped = {is_timed(model) for model in models.values()}
     if len(stepped) > 1:
         raise ValueError(
             "One-shot and step-stress models read tau differently, and do not compare."

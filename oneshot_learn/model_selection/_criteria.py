@@ -54,6 +54,7 @@ def warwick_jones(model: Any, pilot: Array, at: Any) -> float:
         return float(np.sum(errors**2))
     conditions = estimator._conditions(transform(at))
     # At time 1, a family's arguments are minus the log scale, and the log shape.
-    use = estimator._model().position(params, conditions, np.ones(len(conditions)))
-    gradients = np.stack(np.broadcast_arrays(use.dv, use.ds))
+    life = estimator._model().life
+    exposure = life.log_exposure(params, conditions, np.ones(len(conditions)))
+    gradients = np.stack([exposure[1], life.log_shape(params, conditions)[1]])
     return float(np.sum((gradients @ errors) ** 2) / len(conditions))

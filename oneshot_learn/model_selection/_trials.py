@@ -58,7 +58,7 @@ def make_folds(
     A step-stress test is split ``by_unit``: its survivors share a row, and a fold that lacked
     them all would be a different test.
     """
-    tau, K, n = y.to_numpy().T
+    tau, K, n = y.to_numpy().T[:3]
     rows, source = np.arange(len(y)), y
     if by_unit and (K != 1).any():
         if np.iterable(cv):

@@ -74,12 +74,14 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         tau: ArrayLike,
         K: ArrayLike | None = None,
         n: ArrayLike | None = None,
+        *,
+        since: ArrayLike | None = None,
     ) -> Self:
         """Screen the groups, and fit the model to those that pass.
 
         Parameters
         ----------
-        X_stress, tau, K, n
+        X_stress, tau, K, n, since
             A test in either form, as in the estimator's ``fit``.
 
         Returns
@@ -92,7 +94,7 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
             If groups are equally suspect, a suspect group is kept, most of the failures are
             dropped, or the model still does not fit when no more may be dropped.
         """
-        return self._fit_or_forget(X_stress, tau, K, n)
+        return self._fit_or_forget(X_stress, tau, K, n, since)
 
     def _inner(self) -> Any:
         check_is_fitted(self)

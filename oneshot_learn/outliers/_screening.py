@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from .._core.fitting import fit_tables, std_errors
-from .._core.inspected.observation import OneShotModel
+from .._core.inspected.observation import Inspected
 from .._core.solver.table import Array, Index, Table, label_rows
 from ..one_shot import OneShotEstimator
 
@@ -30,7 +30,7 @@ def form_groups(table: Table) -> tuple[Table, Index, Index]:
     table that lists failures and survivors apart.
     """
     rows = np.flatnonzero((table.K > 0) & (table.tau > 0))
-    X, tau, K, n = table.rows(rows)
+    X, tau, K, n = table.rows(rows)[:4]
     pooled = (K == 1) | ((n == 0) | (n == K)).all()
     label = label_rows([*X.T, tau, np.where(pooled, -1.0, rows)])[0]
     earliest = np.unique(label, return_index=True)[1]
@@ -78,11 +78,11 @@ class Screening:
         self, estimator: OneShotEstimator, groups: Table, names: list[str], alpha: float
     ) -> None:
         self.options, self.groups, self.alpha = estimator._solver_options(), groups, alpha
-        self.model = cast(OneShotModel, estimator._build(estimator._settings(names, groups)))
+        self.model = cast(Inspected, estimator._build(estimator._settings(names, groups)))
         self.count = len(groups.X)
         self.spare = self.count - len(estimator._labels(self.model, names))
         self.price = special.chdtri(1, alpha / self.count)
-        _, _, K, n = groups
+        K, n = groups.K, groups.n
         self.saturated = special.xlogy(n, n / K) + special.xlogy(K - n, (K - n) / K)
         self.fits: dict[Dropped, _Fit] = {}
         self.thorough: set[Dropped] = set()
@@ -117,9 +117,9 @@ class Screening:
             return []
         order = np.arange(self.count)
         if self.count > most:
-            fit, (X, tau, K, _) = self.fits[dropped], self.groups
-            at = self.model.tails(fit.params[None], X, tau)
-            error = std_errors(fit.root, self.model.index(fit.params[None], X, tau)[1][0])
+            fit, K = self.fits[dropped], self.groups.K
+            at = self.model.tails(fit.params[None], self.groups)
+            error = std_errors(fit.root, self.model.index(fit.params[None], self.groups)[2][0])
             leverage = np.nan_to_num(K * at.hazard[0] * at.reverse_hazard[0] * error**2)
             order = np.argsort(-self._deviances(fit.params[None])[0] / (1 - leverage.clip(0, 0.99)))
         return [group for group in order.tolist() if group not in dropped][:most]

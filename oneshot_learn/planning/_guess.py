@@ -82,7 +82,7 @@ class Guess:
         """Say why devices in these rows cannot identify the model."""
         if not len(X):
             return "The design holds no devices inspected after time 0. Check K and the times."
-        return design_defect(self.model, X, tau, self.estimator._state["names"])
+        return design_defect(self.model, Table(X, tau, tau, tau), self.estimator._state["names"])
 
     def information(self, design: Table) -> Information:
         """Prepare the calculations for a design, or say why it cannot identify the model."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.inspected.loss import information_weights
-from .._core.life.design import block_diagonal, whiten
-from .._core.observation import LifeModel
+from .._core.life.frame import frame_of_rows
+from .._core.observation import Observation
 from .._core.solver.linalg import inverse_positive, square_root
 from .._core.solver.table import Array, Index
 
@@ -54,19 +54,15 @@ class Information:
     ``to_user`` maps the whitened parameters to the user's.
     """
 
-    def __init__(self, model: LifeModel, params: Array, X: Array) -> None:
+    def __init__(self, model: Observation, params: Array, X: Array) -> None:
         self.model, self.params, self.X = model, params, X
         self.n_params = params.shape[1]
-        even = np.full(len(X), 1 / len(X))
-        self.to_user = block_diagonal(
-            whiten(X, even, model.intercept)[1],
-            whiten(X[:, list(model.shape_columns)], even, model.shape_intercept)[1],
-        )
+        self.to_user = frame_of_rows(model.life, (), X, np.full(len(X), 1 / len(X))).to_user
 
     def devices(self, tau: Array, rows: Index | slice = slice(None)) -> Devices:
         """Evaluate devices at the conditions ``rows``, inspected at ``tau`` ``(..., rows)``."""
-        z, gradient = self.model.index(self.params, self.X[rows], np.atleast_2d(tau))
-        law = self.model.family.law
+        z, gradient = self.model.life.index(self.params, self.X[rows], np.atleast_2d(tau))
+        law = self.model.life.law
         at = law.tails(np.clip(z, *law.z_range).reshape(tau.shape))
         J, K = (np.nan_to_num(w, posinf=0.0) for w in information_weights(at, self.model.beta))
         gradient = gradient.reshape(*tau.shape, -1) @ self.to_user
@@ -74,7 +70,7 @@ class Information:
 
     def log_quantile(self, q: float | Array, rows: Index | slice = slice(None)) -> Array:
         """Return the log time by which the fraction ``q`` has failed, in each condition."""
-        return self.model.log_quantile(self.params, self.X[rows], np.asarray(q))[0][0]
+        return self.model.life.log_quantile(self.params, self.X[rows], np.asarray(q))[0][0]
 
     def root(self, tau: Array, K: Array, rows: Index | slice = slice(None)) -> Array:
         """Return a square root of one design's covariance in the user's units; NaN if none."""

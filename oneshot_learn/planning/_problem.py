@@ -111,7 +111,7 @@ class Problem:
         """Return the largest relative standard error of the spread of life in any group."""
         quartiles = np.array([[0.25], [0.75]])
         model, X = self.guess.model, self.X[groups.rows]
-        value, gradient = model.log_quantile(self.guess.params, X, quartiles)
+        value, gradient = model.life.log_quantile(self.guess.params, X, quartiles)
         root = self.info.root(groups.tau, groups.K, groups.rows)
         return float((std_errors(root, gradient[1] - gradient[0]) / (value[1] - value[0])).max())
 

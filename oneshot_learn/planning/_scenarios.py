@@ -23,7 +23,7 @@ def usual_errors(guess: Guess, X: Array) -> dict[str, Array]:
     scenarios: dict[str, Array] = {}
     for label, value in zip(labels, params, strict=True):
         part, name = label.split(":", 1)
-        if name == "intercept" and guess.model.intercept:
+        if name == "intercept" and guess.model.life.intercept:
             word, factors = ("life", (0.5, 2)) if part == "scale" else ("shape", (0.8, 1.25))
             scenarios |= {f"{word} x {f}": params + np.log(f) * unit[label] for f in factors}
         elif value:

@@ -106,7 +106,9 @@ class Search:
         # Even steps in the normal score of F suit every family.
         first, last = special.ndtri_exp(ends.log_F)
         fractions = special.ndtr(np.linspace(first, last, _GRID))
-        log_tau = self.info.model.log_quantile(self.info.params, self.info.X[rows], fractions)[0]
+        log_tau = self.info.model.life.log_quantile(self.info.params, self.info.X[rows], fractions)[
+            0
+        ]
         return rows, np.exp(np.clip(log_tau, self.start[rows], end[rows]))
 
     def _from_grid(self, criterion: Criterion, duration: float, steps: int = 150) -> Groups:

@@ -106,9 +106,9 @@ class Model:
         self._numerics = self.estimator._model()
         self.beta = self._numerics.beta
         self.stepped = isinstance(self.estimator, StepStressEstimator)
-        self.change_times = np.array(getattr(self._numerics, "change_times", ()))
+        self.change_times = np.array(self._numerics.life.change_times)
         self.has_data = hasattr(self.estimator, "covariance_")
-        words = re.findall("[A-Z][a-z]*", type(self._numerics.family).__name__)
+        words = re.findall("[A-Z][a-z]*", type(self._numerics.life.family).__name__)
         self.family = "-".join(words).capitalize().replace("Log-normal", "Lognormal")
         self.transformed = any(
             step is not None and step != "passthrough"
@@ -161,7 +161,7 @@ class Model:
 
     def training(self) -> Data:
         """Return the rows that the estimator itself was fitted on, in its own columns."""
-        X, tau, K, n = self.estimator._table()
+        X, tau, K, n = self.estimator._table()[:4]
         frame = pd.DataFrame(X, columns=self.estimator._state["names"])
         return Data(frame, tau, K, n, row_positions(self.given), np.zeros(len(X), dtype=bool))
 
@@ -221,9 +221,11 @@ class Model:
 
         Where they depend on the shape, it is the mean log shape of the conditions ``X``.
         """
-        family, shape = self._numerics.family, 0.0
+        family, shape = self._numerics.life.family, 0.0
         with np.errstate(all="ignore"):
             if not isinstance(family, LogLocationScale):
                 conditions = self.estimator._conditions(self._inner(X))
-                shape = self._numerics.predictors(self.estimator._params(), conditions).s.mean()
+                shape = self._numerics.life.log_shape(self.estimator._params(), conditions)[
+                    0
+                ].mean()
             return family.log_quantile(q, np.full_like(q, shape))

@@ -115,7 +115,7 @@ class PlanDisplay(Display):
             raise ValueError("A design needs its times tau and its numbers of devices K.")
         else:
             rows = None if X is None else np.empty((len(as_rows(X)), 0))
-            _, times, devices, _ = check_table(rows, tau, K, 0)[0]
+            times, devices = check_table(rows, tau, K, 0)[0][1:3]
             frame = model.frame(X, len(times))
         failures = devices * model.call("predict_failure_probability", frame, times)
         return cls(groups=_groups(frame, times, devices, failures), time_label=time_label).plot(ax)

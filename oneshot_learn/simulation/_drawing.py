@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.inspected.observation import OneShotModel
-from .._core.observation import LifeModel
+from .._core.inspected.observation import Inspected
+from .._core.observation import Observation
 from .._core.solver.table import Array, Index, Table
-from .._core.timed.observation import StepStressModel
+from .._core.timed.observation import Timed
+from .._estimator.timed import TimedEstimator
 from .._estimator.validation import as_floats, check_number, check_table, reject, require_finite
 from .._estimator.wrappers import as_profiles, as_rows, unwrap
-from ..step_stress import StepStressEstimator
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,13 +105,13 @@ class Source:
     def __init__(self, truth: Any, design: Any, contamination: Contamination | None) -> None:
         estimator, transform = unwrap(truth)
         estimator._require_converged()
-        self.model: LifeModel = estimator._model()
+        self.model: Observation = estimator._model()
         self.params = estimator._params()
-        form = "(X, n_units)" if isinstance(estimator, StepStressEstimator) else "(X, tau, K)"
+        form = "(X, n_units)" if isinstance(estimator, TimedEstimator) else "(X, tau, K)"
         if not isinstance(design, tuple | list) or len(design) != form.count(",") + 1:
             raise ValueError(f"For a {type(estimator).__name__}, design must be {form}.")
         X = design[0]
-        if isinstance(estimator, StepStressEstimator):
+        if isinstance(estimator, TimedEstimator):
             self.X = as_profiles(X)
             self.design = estimator._design(transform(self.X), design[1])
             self.model = estimator._planned_model()
@@ -133,7 +133,7 @@ class Source:
         self.times = contamination.times
         if contamination.params is not None:
             self.other = _other_params(contamination.params, truth)
-        if not isinstance(self.model, OneShotModel):
+        if not isinstance(self.model, Inspected):
             if contamination.failure_probability is not None:
                 raise ValueError("A step-stress test is contaminated by params or times.")
             if contamination.fraction and not np.rint(self.share * self.design.K).any():
@@ -159,19 +159,24 @@ class Source:
     @property
     def cells(self) -> int:
         """The most rows that a drawn test can have."""
-        return len(self.share) + isinstance(self.model, StepStressModel) * int(self.design.K.sum())
+        return len(self.share) + isinstance(self.model, Timed) * int(self.design.K.sum())
 
     def pilot(self) -> Drawn:
         """Return one fixed test with plenty of both outcomes, on which to check an estimator."""
-        if isinstance(self.model, OneShotModel):
+        if isinstance(self.model, Inspected):
             K = 2 * self.design.K
             return Drawn(
                 self.design._replace(K=K, n=K / 2 * (self.design.tau > 0)), np.arange(len(K))
             )
-        assert isinstance(self.model, StepStressModel)
+        assert isinstance(self.model, Timed)
         # A failure in the middle of each step, and one outcome at the end.
-        median = np.exp(self.model.log_quantile(self.params, self.design.X, np.array(0.5))[0]).max()
-        starts, end = self.model.starts[self.model.starts < self.model.end], self.model.end
+        median = np.exp(
+            self.model.life.log_quantile(self.params, self.design.X, np.array(0.5))[0]
+        ).max()
+        starts, end = (
+            self.model.life.starts[self.model.life.starts < self.model.end],
+            self.model.end,
+        )
         last = end if end < np.inf else starts[-1] + 3 * median
         times = np.append((starts + np.append(starts[1:], last)) / 2, last)
         rows = np.flatnonzero(self.design.K).repeat(len(times))
@@ -180,7 +185,7 @@ class Source:
 
     def draw(self, size: int, rng: np.random.Generator) -> Drawn:
         """Simulate ``size`` tests."""
-        if isinstance(self.model, OneShotModel):
+        if isinstance(self.model, Inspected):
             F = np.exp(self.model.log_probabilities(self.params, self.design)[0])
             F += self.share * (self.other_F - F) * (self.design.tau > 0)
             n = rng.binomial(self.design.K.astype(np.int64), F.clip(0, 1), (size, len(F)))
@@ -192,13 +197,13 @@ class Source:
                 if K.any():
                     parts.append(self._units(profile._replace(K=K), clean, size, rng))
                     rows += [row] * len(parts[-1].X)
-        X, *columns = zip(*parts, strict=True)
+        X, *columns = zip(*(part[:4] for part in parts), strict=True)
         return Drawn(Table(np.vstack(X), *map(np.hstack, columns)), np.array(rows))
 
     def _units(self, profile: Table, clean: bool, size: int, rng: np.random.Generator) -> Table:
         if clean or self.times is None:
             return self.model.simulate(self.params if clean else self.other, profile, size, rng)
-        assert isinstance(self.model, StepStressModel)
+        assert isinstance(self.model, Timed)
         t = self.times.rvs(size=(size, int(profile.K[0])), random_state=rng).astype(float)
         if not ((t > 0) & (t < np.inf)).all():
             raise ValueError("The contamination's times must all be finite and after 0.")

@@ -77,8 +77,9 @@ def fit_many(
     if n.ndim != 2 or n.shape[1] != len(design.X) or not len(n):
         raise ValueError(f"counts must have the shape (samples, {len(design.X)}), got {n.shape}.")
     require_finite(n, "counts")
-    table = design._replace(n=check_failures(n, design.tau, design.K, "counts"))
+    table = design._replace(n=check_failures(n, design.K, "counts"))
     model = estimator._build(estimator._settings(names, design))
+    estimator._check_rows(table, model.life.duds)
     with np.errstate(all="ignore"):
         # With both outcomes in every row, only the design itself can be at fault.
         defect = model.defect(design._replace(n=design.K / 2), names)

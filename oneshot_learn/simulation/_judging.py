@@ -20,7 +20,7 @@ from .._core.solver.table import Array
 from .._estimator.base import LifeEstimator
 from .._estimator.bounds import check_tail
 from .._estimator.nested_fit import fit_nest, innermost_input
-from .._estimator.validation import check_choice, check_stress, column_labels, make_target
+from .._estimator.validation import check_choice, check_stress, column_labels, target_of
 from .._estimator.wrappers import Unwrapped, innermost, take_rows, unwrap, with_parameters
 from ..inference._hypotheses import read_hypothesis, read_null
 from ..inference._subject import Subject, fitted_or_given, guesses, unpenalised
@@ -70,9 +70,9 @@ class Questions:
 
 def _as_given(source: Source, drawn: Drawn, test: int) -> tuple[Any, pd.DataFrame]:
     """Return one drawn test as a user would hold it."""
-    _, tau, K, n = drawn.table.tests(test)
+    y = target_of(drawn.table.tests(test))
     X = take_rows(source.X, drawn.rows)
-    return X.reset_index(drop=True) if isinstance(X, pd.DataFrame) else X, make_target(tau, K, n)
+    return X.reset_index(drop=True) if isinstance(X, pd.DataFrame) else X, y
 
 
 def _wrappers(model: Any) -> Iterator[Any]:

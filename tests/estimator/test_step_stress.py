@@ -100,7 +100,6 @@ def test_a_small_shape_limits_beta():
         ({"change_times": [5, 4]}, "out of order"),
         ({"change_times": [0, 5]}, "after 0"),
         ({}, "columns do not match the steps"),
-        ({"change_times": [5], "end_time": 7}, "withdrawn early.*beta=0.*row 31"),
         ({"change_times": [5], "time_unit": "hours"}, "time_unit"),
     ],
 )

@@ -43,7 +43,7 @@ class _Level(Restriction):
     def evaluate(self, objective: Objective, theta: Array, which: Index) -> tuple[Array, Array]:
         value, gradient = self.function(objective.user_params(theta))
         at = np.arange(len(theta)), self.rows[which]
-        gradient = np.broadcast_to(gradient, (*value.shape, theta.shape[1]))[at]
+        gradient = np.broadcast_to(gradient, (*value.shape, gradient.shape[-1]))[at]
         return (value[at] - self.target[which])[:, None], (gradient @ objective.to_user)[:, None]
 
 
@@ -213,7 +213,7 @@ class _Profile:
         """
         batch, p = self.theta.shape
         tests, side, rows = (a.ravel() for a in np.indices((batch, 2, p)))
-        gradient = np.linalg.inv(self.objective.to_user)
+        gradient = self.objective.from_user
 
         def working(params: Array) -> tuple[Array, Array]:
             return self.objective.working_params(params), gradient
@@ -241,7 +241,7 @@ class _Profile:
         if quantity.is_probability:
             reach = sign * (_ends(quantity)[(sign > 0).astype(int)] - estimate)
         elif quantity.kind == "mean" and np.isinf(
-            quantity.model.family.log_mean(np.zeros(1))[0][0]
+            quantity.model.life.family.log_mean(np.zeros(1))[0][0]
         ):
             # The mean is finite only for a log shape above zero, so bound the shape first.
             shape = _Walk(self, lambda params: _log_shape(quantity, params), rows, tests, -sign)
@@ -261,14 +261,13 @@ class _Profile:
 
 
 def _log_shape(quantity: Quantity, params: Array) -> tuple[Array, Array]:
-    at = quantity.model.position(params, quantity.X, np.ones(len(quantity.X)))
-    return at.s, at.ds
+    return quantity.model.life.log_shape(params, quantity.X)
 
 
 def _ends(quantity: Quantity) -> Array:
     """Return the indices beyond which a probability is 0 or 1 in floating point."""
     z = np.geomspace(1, 1e3, 50)
-    law = quantity.model.family.law
+    law = quantity.model.life.law
     return np.array([-z[law.tails(-z).log_F < -745][0], z[law.tails(z).log_R < -745][0]])
 
 

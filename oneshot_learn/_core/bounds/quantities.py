@@ -6,7 +6,7 @@ from typing import Literal, Self
 import numpy as np
 
 from ..fitting import std_errors
-from ..observation import LifeModel
+from ..observation import Observation
 from ..solver.table import Array, Index
 from . import delta as intervals
 
@@ -17,7 +17,7 @@ Kind = Literal["reliability", "failure_probability", "quantile", "mean"]
 class Quantity:
     """One kind of prediction at the rows of ``X``; ``argument`` holds times or fractions."""
 
-    model: LifeModel
+    model: Observation
     kind: Kind
     X: Array
     argument: Array
@@ -39,19 +39,19 @@ class Quantity:
     def linear(self, params: Array) -> tuple[Array, Array]:
         """Return the prediction on a scale that covers the real line, and its gradient.
 
-        The scale is the family's index for a probability, and the log for a life.
+        The scale is the life's index for a probability, and the log for a life.
         """
         if self.is_probability:
-            return self.model.index(params, self.X, self.argument)
+            return self.model.life.index(params, self.X, self.argument)
         if self.kind == "quantile":
-            return self.model.log_quantile(params, self.X, self.argument)
-        return self.model.log_mean(params, self.X)
+            return self.model.life.log_quantile(params, self.X, self.argument)
+        return self.model.life.log_mean(params, self.X)
 
     def natural(self, linear: Array) -> Array:
         """Convert from the ``linear`` scale. Reliability falls along it; the others rise."""
         if not self.is_probability:
             return np.exp(linear)
-        at = self.model.family.law.tails(linear)
+        at = self.model.life.law.tails(linear)
         return np.exp(at.log_R if self.kind == "reliability" else at.log_F)
 
     def natural_bounds(self, low: Array, high: Array) -> tuple[Array, Array]:
@@ -69,7 +69,7 @@ class Quantity:
         if not self.is_probability:
             return intervals.life_interval(value, error, critical, method)
         failure = self.kind == "failure_probability"
-        law = self.model.family.law
+        law = self.model.life.law
         return intervals.probability_interval(law, value, error, critical, method, failure)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..fitting import Fits, fit_tables
-from ..observation import LifeModel
+from ..observation import Observation
+from ..solver.assumptions import ranges
 from ..solver.search import Options
 from ..solver.table import Array, Table
 from .quantities import Quantity
@@ -17,7 +18,7 @@ NEGLIGIBLE = 0.01
 
 
 def resamples(
-    model: LifeModel,
+    model: Observation,
     table: Table,
     params: Array,
     size: int,
@@ -28,11 +29,15 @@ def resamples(
     most = max(1, _CELLS // len(table.X))
     for begin in range(0, size, most):
         drawn = model.simulate(params, table, min(most, size - begin), rng)
+        if known := ranges(model.assumed):  # each is a measurement, and is taken again
+            place, mid, sd = map(np.array, zip(*known, strict=True))
+            again = rng.normal(params[0, place], sd, (drawn.batch, len(known)))
+            drawn = drawn._replace(drift=again - mid)
         yield drawn, fit_tables(model, drawn, params.shape[1], options._replace(quick=True))
 
 
 def refit(
-    model: LifeModel,
+    model: Observation,
     table: Table,
     params: Array,
     size: int,
@@ -45,7 +50,7 @@ def refit(
 
 
 def exceedances(
-    model: LifeModel,
+    model: Observation,
     table: Table,
     params: Array,
     measure: Callable[[Array, Table], Array],

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from ..fitting import Fits
-from ..inspected.observation import OneShotModel
-from ..observation import LifeModel
+from ..inspected.observation import Inspected
+from ..observation import Observation
 from ..solver.linalg import inverse_positive, square_root
 from ..solver.newton import Status
 from ..solver.objective import Objective
@@ -37,14 +37,14 @@ def exact_fit(objective: Objective, params: Array) -> Fits:
     """Return the fit of one table of the counts that ``params`` expects, without a search."""
     covariance = objective.covariance(objective.working_params(params), np.arange(1))
     determined = np.isfinite(covariance).all()
-    root = objective.to_user @ square_root(covariance) if determined else covariance
+    root = objective.user_root(square_root(covariance) if determined else covariance)
     return single_fit(params, root, Status.CONVERGED if determined else Status.UNBOUNDED)
 
 
 def wald(objective: Objective, params: Array, root: Array, restriction: Restriction) -> Array:
     """Return the Wald-type statistics of estimates with the covariances ``root @ root.T``."""
     frame = restriction.frame(objective, objective.working_params(params), np.arange(len(params)))
-    spread = frame.normals @ np.linalg.solve(objective.to_user, root)
+    spread = frame.normals @ (objective.from_user @ root)
     return quadratic_form(frame.distance, spread @ spread.transpose(0, 2, 1))
 
 
@@ -54,9 +54,7 @@ def wald_influence(
     """Return the second-order influence on one fit's Wald statistic, from ``(cases, p)``."""
     theta = objective.working_params(fits.params)
     normals = restriction.frame(objective, theta, np.arange(1)).normals[0]
-    spread, moves = (
-        normals @ np.linalg.solve(objective.to_user, a) for a in (fits.root[0], influence.T)
-    )
+    spread, moves = (normals @ (objective.from_user @ a) for a in (fits.root[0], influence.T))
     variance = objective.devices[0] * spread @ spread.T
     return 2 * (moves * np.linalg.solve(variance, moves)).sum(axis=0)
 
@@ -90,7 +88,7 @@ def loss_pvalue(problem: Restricted, theta: Array, options: Options) -> float:
 
 
 def penalty_noncentrality(
-    model: LifeModel, table: Table, restriction: Restriction, options: Options
+    model: Observation, table: Table, restriction: Restriction, options: Options
 ) -> Array:
     """Return the noncentrality that the penalty's bias gives a test when its null is true."""
     problem = Restricted(model.objective(table), restriction)
@@ -100,10 +98,10 @@ def penalty_noncentrality(
     return problem.rao(theta, which, pull)
 
 
-def divergence(model: OneShotModel, table: Table, params: Array, null: Array) -> Array:
+def divergence(model: Inspected, table: Table, params: Array, null: Array) -> Array:
     """Return ``2 N d(F(params), F(null))``, for the ``null`` of shape ``(p,)``."""
     fitted = table._replace(n=table.K * np.exp(model.log_probabilities(params, table)))
-    devices = (table.K * (table.tau > 0)).sum(axis=-1)
+    devices = model.counted(table).sum(axis=-1)
     return 2 * devices * model.measures(null[None], fitted)[1]
 
 
@@ -120,7 +118,7 @@ def divergence_weights(objective: Objective, null: Array) -> Array:
 
 
 def run_tests(
-    model: LifeModel,
+    model: Observation,
     table: Table,
     fits: Fits | None,
     hypothesis: Restriction | Array,
@@ -140,7 +138,7 @@ def run_tests(
     table = table.tests(usable)
     objective = model.objective(table)
     if not isinstance(hypothesis, Restriction):
-        assert isinstance(model, OneShotModel) and fits is not None
+        assert isinstance(model, Inspected) and fits is not None
         statistic = divergence(model, table, fits.params[usable], hypothesis)
         pvalue = weighted_tail(statistic, divergence_weights(objective, hypothesis))
     else:

@@ -1,12 +1,14 @@
-"""What can go wrong with a one-shot fit, in the engineer's terms."""
+"""What can go wrong with the fit of an inspected test, in the engineer's terms."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from ..life.design import triangular_factor, with_intercept
-from ..observation import LifeModel
+from ..life.design import with_intercept
+from ..life.life import Life
+from ..observation import Observation
+from ..solver.linalg import triangular_factor
 from ..solver.table import Array, Table, group_rows
 
 # A column this close to the span of the others carries only rounding error.
@@ -37,44 +39,81 @@ def outcome_defect(failed: float, survived: float) -> str | None:
     return None
 
 
-def design_defect(model: LifeModel, X: Array, tau: Array, names: Sequence[str]) -> str | None:
-    """Say why tests at these conditions cannot identify the model, whatever their outcome."""
-    size = np.abs(X).max(axis=0)
-    centred = X - X[0] if model.intercept else X
+def _constant_stresses(life: Life, X: Array, tau: Array) -> Array:
+    """Return the stresses; for a profile, its mean over the time so far."""
+    if not life.change_times:
+        return X
+    spent = (tau[:, None] - life.starts).clip(0, np.exp(life.log_durations))
+    return (X[:, 0] + ((X - X[:, :1]) * spent).sum(axis=1) / tau)[:, None]
+
+
+def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str | None:
+    """Say why tests in these rows cannot identify the model, whatever their outcome."""
+    life, aged = model.life, table.rows(table.tau > 0)
+    if not len(aged.X):
+        return outcome_defect(0, 0)
+    X, tau = _constant_stresses(life, aged.X, aged.tau), aged.tau + aged.since
+    names = ["stress"] if life.change_times else names
+    # What is assumed needs no data, but an assumed slope still spreads the ages of the rows.
+    known = {place: mid for place, mid, sd in model.assumed if place or not (life.intercept and sd)}
+    first = life.intercept + X.shape[1]
+    intercept = life.intercept and 0 not in known
+    shape_intercept = life.shape_intercept and first not in known
+    slopes = [j for j in range(X.shape[1]) if life.intercept + j not in known]
+    places = enumerate(life.shape_columns, first + life.shape_intercept)
+    shape_slopes = [j for place, j in places if place not in known]
+    logits = first + life.shape_intercept + len(life.shape_columns)
+    fractions = sum(logits + j not in known for j in range(len(life.fractions)))
+
+    centred = X - X[0] if intercept else X
     spread = np.abs(centred).max(axis=0)
-    constant = np.flatnonzero(spread <= 1e-13 * size)
-    if len(constant):
-        return (
-            f"The stress {names[constant[0]]!r} is constant, so its effect cannot be estimated. "
-            "Drop the column (X_stress=None means no stress), or test at a second level."
-        )
+    for j in slopes + shape_slopes:
+        if spread[j] <= 1e-13 * np.abs(X[:, j]).max():
+            return (
+                f"The stress {names[j]!r} is constant, so its effect cannot be estimated. "
+                "Drop the column (X_stress=None means no stress), or test at a second level."
+            )
+    log_tau = np.log(tau / tau[0] if intercept else tau)
+    if known:
+        log_tau -= centred @ [known.get(life.intercept + j, 0.0) for j in range(X.shape[1])]
+        log_tau -= known.get(0, 0.0) * life.intercept
     centred = centred / spread
-    scale = with_intercept(centred, model.intercept)
-    shape = with_intercept(centred[:, list(model.shape_columns)], model.shape_intercept)
-    width, n_params = scale.shape[1], scale.shape[1] + shape.shape[1]
-    log_tau = np.log(tau / tau[0] if model.intercept else tau)
+    scale = with_intercept(centred[:, slopes], intercept)
+    shape = with_intercept(centred[:, shape_slopes], shape_intercept)
+    width, n_params = scale.shape[1], scale.shape[1] + shape.shape[1] + fractions
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
     span = np.abs(log_tau).max()
     v = log_tau / (span if span > 1e-12 else np.inf) - scale @ np.sin(np.arange(1.0, width + 1))
-    dependent = _first_dependent(np.vstack([scale.T, v * shape.T]).T)
-    if dependent is None:
+    columns = np.vstack([scale.T, v * shape.T]).T
+    dependent = _first_dependent(columns) if columns.size else None
+    if dependent is None and not fractions:
         return None
 
-    conditions = len(group_rows([*X.T, tau])[1])
-    if dependent < width and conditions >= width:
-        others = [repr(name) for name in names[: dependent - model.intercept]]
+    conditions = len(group_rows([*X.T, tau])[1]) + (len(aged.X) < len(table.X))
+    exponential = "use the exponential family, which has no shape"
+    simpler = "use shape='constant'" if life.shape_columns else exponential
+    if dependent is None:
+        from_new = (table.starts == 0).any()
+        if life.duds and logits not in known and not from_new:
+            return (
+                "Every row is of units known to be working, so no dud can have been seen. Add "
+                "the first check of the units as a row with since=0, or use duds=False."
+            )
+        if conditions >= n_params:
+            return None
+        dependent, simpler = n_params, "assume the fraction of duds or of immune units"
+    if dependent < width <= conditions:
+        others = [repr(names[j]) for j in slopes[: dependent - intercept]]
         return (
-            f"The stress {names[dependent - model.intercept]!r} is collinear with "
+            f"The stress {names[slopes[dependent - intercept]]!r} is collinear with "
             f"{', '.join(others)}, so their effects cannot be told apart. Drop one of them (for "
             "one-hot columns, use drop='first'), or test at more combinations of the stresses."
         )
-    exponential = "use the exponential family, which has no shape"
-    if model.shape_intercept and span <= 1e-12:
+    if shape_intercept and span <= 1e-12:
         return (
             "There is only one inspection time, so the shape of the lifetime distribution cannot "
             f"be estimated. Inspect at a second time, or {exponential}."
         )
-    simpler = "use shape='constant'" if model.shape_columns else exponential
     if dependent < width:
         simpler = "use fewer stresses"
     if conditions < n_params:
@@ -82,7 +121,7 @@ def design_defect(model: LifeModel, X: Array, tau: Array, names: Sequence[str]) 
             f"There are too few conditions: {conditions} distinct combination(s) of stress and "
             f"time cannot determine {n_params} parameters. Test at more conditions, or {simpler}."
         )
-    if model.shape_intercept and dependent == width:
+    if shape_intercept and dependent == width:
         return (
             "The inspection time is collinear with the stresses: each stress has one inspection "
             "time, so the effects of time and stress cannot be told apart. Inspect at two times "
@@ -94,11 +133,12 @@ def design_defect(model: LifeModel, X: Array, tau: Array, names: Sequence[str]) 
     )
 
 
-def why_unbounded(model: LifeModel, params: Array, table: Table) -> str:
-    """Explain a run-off from where it stopped; ``table`` holds informative rows only."""
-    at = model.position(params, table.X, table.tau)
-    z = model.family.index(at.v, at.s)
-    tails = model.family.law.tails(z.value)
+def why_unbounded(model: Observation, params: Array, table: Table) -> str:
+    """Explain a run-off from where it stopped; ``table`` holds rows after age 0 only."""
+    life = model.life
+    v, s = life.log_exposure(params, table.X, table.tau)[0], life.log_shape(params, table.X)[0]
+    z = life.family.index(v, s)
+    tails = life.family.law.tails(z.value)
     certain = np.minimum(tails.log_F, tails.log_R) < np.log(1e-5)
     level = ~certain & (z.v < 0.02)
     causes = []
@@ -107,7 +147,7 @@ def why_unbounded(model: LifeModel, params: Array, table: Table) -> str:
             "the data are separated: the fit keeps improving as the probability of failure goes "
             f"to exactly 0 or 1 in {certain.sum()} of the {certain.size} rows"
         )
-    if level.any() and model.family.has_shape:
+    if level.any() and life.family.has_shape:
         where = "" if level.all() else " at some stresses"
         causes.append(
             f"the fraction failed is level or falls with time{where}, which no lifetime "
@@ -116,9 +156,9 @@ def why_unbounded(model: LifeModel, params: Array, table: Table) -> str:
     if not causes:
         causes.append("the loss is flat, or keeps falling, as the parameters grow without limit")
     remedies = ["a larger penalty" if model.penalty else "penalty=1"]
-    if model.shape_columns:
+    if life.shape_columns:
         remedies.append("shape='constant'")
-    elif model.family.has_shape:
+    elif life.family.has_shape:
         remedies.append("the exponential family")
     lead = "Try"
     if model.beta > 0 and table.n.sum() < 0.05 * table.K.sum():

@@ -1,58 +1,69 @@
-"""The one-shot test: each group is inspected once, and its failures are binomial."""
+"""The inspected test: of the units working at a spell's start, a binomial count fail in it."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..life.laws import Tails
-from ..observation import LifeModel
+from ..life.laws import Law, Tails
+from ..life.lives import law_of
+from ..observation import Observation
 from ..solver.table import Array, Mask, Table
-from . import checks as one_shot_checks
+from . import checks, lots
 from . import loss as one_shot_loss
-from .objective import OneShotObjective, informative_rows
+from .objective import InspectedObjective
 
 # Rows are evaluated in blocks of this many, which bounds the memory.
 _ROWS = 2**13
 
 
 def _log_likelihood(at: Tails, table: Table) -> Array:
-    _, _, K, n = table
+    K, n = table.K, table.n
     return np.where(n > 0, n * at.log_F, 0.0) + np.where(n < K, (K - n) * at.log_R, 0.0)
 
 
-class OneShotModel(LifeModel):
-    """A life model observed through counts of failures."""
+class Inspected(Observation):
+    """A life observed through counts of failures: one-shot tests, and readouts."""
 
-    def tails(self, params: Array, X: Array, tau: Array) -> Tails:
-        """Evaluate the family's law in each row, ``(batch, rows)``."""
-        at = self.position(params, X, tau)
-        z = self.family.index(at.v, at.s).value
-        return self.family.law.tails(np.where(at.v > -np.inf, z, -np.inf))
+    def index(self, params: Array, table: Table, order: int = 1) -> tuple[Law, Array, Array]:
+        """Return a law, the ``z`` at which it gives each row's chance, and the gradient."""
+        since = table.since if table.since.any() else None
+        law = law_of(self.life.family, bool(self.life.fractions), since is not None)
+        return law, *self.life.index(params, table.X, table.tau, since, order)
+
+    def tails(self, params: Array, table: Table) -> Tails:
+        """Evaluate each row's chances, ``(batch, rows)``."""
+        law, z, _ = self.index(params, table, 0)
+        return law.tails(z)
 
     def _in_blocks(self, params: Array, table: Table) -> Iterator[tuple[Tails, Table]]:
         for begin in range(0, len(table.X), _ROWS):
             block = table.rows(slice(begin, begin + _ROWS))
-            yield self.tails(params, block.X, block.tau), block
+            yield self.tails(params, block), block
 
-    def objective(self, table: Table) -> OneShotObjective:
-        return OneShotObjective(self, table)
+    def units(self, table: Table) -> float:
+        table = self.informative(table)
+        return float(table.K[lots.previous_rows(table) < 0].sum())
+
+    def objective(self, table: Table) -> InspectedObjective:
+        return InspectedObjective(self, table)
 
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
-        X, tau, K, n = table.rows(informative_rows(table))
-        problem = one_shot_checks.outcome_defect(n.sum(), (K - n).sum())
-        return problem or one_shot_checks.design_defect(self, X, tau, names)
+        table = self.informative(table)
+        aged = table.rows(table.tau > 0)
+        problem = checks.outcome_defect(aged.n.sum(), (aged.K - aged.n).sum())
+        return problem or checks.design_defect(self, table, names)
 
     def identified(self, table: Table) -> Mask:
-        X, tau, K, n = table
-        K = np.atleast_2d(K) * (tau > 0)
-        mixed = (n > 0).any(axis=-1) & (n < K).any(axis=-1)
-        names = [""] * X.shape[1]
-        sound = [
-            rows.any() and one_shot_checks.design_defect(self, X[rows], tau[rows], names) is None
-            for rows in K > 0
-        ]
-        return mixed & np.array(sound)
+        aged, names = table.tau > 0, [""] * table.X.shape[1]
+        mixed = (aged & (table.n > 0)).any(axis=-1) & (aged & (table.n < table.K)).any(axis=-1)
+        verdicts: dict[bytes, bool] = {}
+        present = np.atleast_2d(self.counted(table)) > 0
+        for rows in present:
+            if rows.tobytes() not in verdicts:
+                defect = checks.design_defect(self, table.tests(0).rows(rows), names)
+                verdicts[rows.tobytes()] = defect is None
+        return mixed & np.array([verdicts[rows.tobytes()] for rows in present])
 
     def log_probabilities(self, params: Array, table: Table) -> Array:
         """Return the log of each row's probability of failure, ``(batch, rows)``."""
@@ -64,36 +75,34 @@ class OneShotModel(LifeModel):
     def measures(self, params: Array, table: Table, objective: Any = None) -> tuple[Array, Array]:
         log_likelihood, total, devices = np.zeros((3, max(len(params), table.batch)))
         for at, block in self._in_blocks(params, table):
-            _, tau, K, n = block
+            K, n = block.K, block.n
             log_likelihood += _log_likelihood(at, block).sum(axis=1)
             p, q = n / np.maximum(K, 1), (K - n) / np.maximum(K, 1)
             value = one_shot_loss.value(at.log_F, at.log_R, p, q, self.beta)
             value += one_shot_loss.entropy(p, q, self.beta)
-            K = K * (tau > 0)
+            K = self.counted(block)
             total += np.where(K > 0, K * value, 0.0).sum(axis=1)
             devices += K.sum(axis=-1)
         return log_likelihood, np.maximum(total / devices, 0.0)
 
     def gaps(self, params: Array, table: Table) -> Array:
         gap = table.n / table.K - np.exp(self.log_probabilities(params, table))
-        return np.where((table.K > 0) & (table.tau > 0), gap, np.nan)
+        return np.where(self.counted(table) > 0, gap, np.nan)
 
     def largest_gap(self, params: Array, table: Table) -> Array:
         return np.abs(table.n - table.K * np.exp(self.log_probabilities(params, table))).max(axis=1)
 
     def simulate(self, params: Array, table: Table, size: int, rng: np.random.Generator) -> Table:
-        F = np.exp(self.log_probabilities(params, table)[0])
-        n = rng.binomial(table.K.astype(np.int64), F, size=(size, len(F)))
-        return table._replace(n=n.astype(float))
+        return lots.draw(table, np.exp(self.log_probabilities(params, table)[0]), size, rng)
 
     def why_unbounded(self, params: Array, table: Table) -> str:
-        return one_shot_checks.why_unbounded(self, params, table.rows(informative_rows(table)))
+        return checks.why_unbounded(self, params, table.rows(table.K * table.tau > 0))
 
     def cautions(self, params: Array, table: Table) -> list[str]:
         if self.beta == 0:
             return []
         log_F = self.log_probabilities(params, table)[0]
-        count = one_shot_checks.discarded_failures(log_F, table.K, table.n, self.beta)
+        count = checks.discarded_failures(log_F, table.K, table.n, self.beta)
         if not count:
             return []
         return [

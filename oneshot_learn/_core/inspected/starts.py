@@ -1,4 +1,4 @@
-"""Starting values for one-shot fits, in working parameters."""
+"""Starting values for inspected tests, in working parameters."""
 
 from typing import NamedTuple
 
@@ -11,25 +11,29 @@ from . import loss as one_shot_loss
 
 
 class Groups(NamedTuple):
-    """Pooled groups on whitened columns; ``K`` and ``failed`` are ``(..., rows)``."""
+    """Pooled groups on whitened columns; the last three are ``(batch, rows)``."""
 
     family: Family
-    intercept: bool
+    free_line: bool  # whether both the intercept and the slope in log time are to be found
+    log_shape: Array | None  # where one is assumed
     scale_design: Array
     shape_design: Array
+    precision: Array  # that of the ranges on the scale's parameters
     log_tau: Array
     K: Array
     failed: Array
+    smooth: Array  # the fraction failed, kept from 0 and 1
 
 
 def _empirical_index(groups: Groups) -> tuple[Array, Array]:
     """Return each group's observed ``z``, kept finite, and roughly its precision."""
-    p = (groups.failed * groups.K + 0.5) / (groups.K + 1)
-    p = np.minimum(p, 1 - 1e-15)
+    p = np.minimum(groups.smooth, 1 - 1e-15)
     return groups.family.law.quantile(p), groups.K * p * (1 - p)
 
 
-def _regress(design: Array, weights: Array, *targets: Array) -> list[Array]:
+def _regress(
+    design: Array, weights: Array, *targets: Array, ridge: Array | float = 0.0
+) -> list[Array]:
     """Return the weighted least-squares coefficients ``(batch, columns)`` of each target."""
     rows, width = design.shape
     if len(weights) > width:
@@ -37,7 +41,7 @@ def _regress(design: Array, weights: Array, *targets: Array) -> list[Array]:
     else:
         gram = (design.T * weights[:, None]) @ design
     moments = np.stack([(weights * target) @ design for target in targets], axis=-1)
-    solution = solve_positive(gram.reshape(len(weights), width, width), moments)[0]
+    solution = solve_positive(gram.reshape(len(weights), width, width) + ridge, moments)[0]
     return [solution[..., j] for j in range(len(targets))]
 
 
@@ -47,8 +51,8 @@ def _slope(groups: Groups, z: Array, weights: Array) -> tuple[Array, Array, Arra
     Returns the slope in log time, and the coefficients on stress of log time and of ``z``.
     """
     design = groups.scale_design
-    of_time, of_z = _regress(design, weights, groups.log_tau, z)
-    if not (groups.family.has_shape and groups.intercept):
+    of_time, of_z = _regress(design, weights, groups.log_tau, z, ridge=groups.precision)
+    if not groups.free_line:
         return np.ones((len(z), 1)), of_time, of_z
     time = groups.log_tau - of_time @ design.T
     spread = dot_rows(weights * time, time)
@@ -57,13 +61,25 @@ def _slope(groups: Groups, z: Array, weights: Array) -> tuple[Array, Array, Arra
     return np.maximum(dot_rows(weights * time, z) / spread, floor)[:, None], of_time, of_z
 
 
+def _with_shape(groups: Groups, failed: Array, weights: Array, shape: Array) -> Array:
+    """Fit the scale, given how far the shape's parameters are from what is assumed."""
+    assert groups.log_shape is not None
+    s = groups.log_shape + shape @ groups.shape_design.T
+    log_scale = groups.log_tau - groups.family.log_quantile(np.minimum(failed, 1 - 1e-15), s)
+    (scale,) = _regress(groups.scale_design, weights, log_scale, ridge=groups.precision)
+    return np.concatenate([scale, shape], axis=1)
+
+
 def regression_start(groups: Groups) -> Array:
     """Fit a straight line to the observed indices, with a constant shape."""
     z, weights = _empirical_index(groups)
+    if groups.log_shape is not None:
+        still = np.zeros((len(z), groups.shape_design.shape[1]))
+        return _with_shape(groups, groups.smooth, weights, still)
     slope, of_time, of_z = _slope(groups, z, weights)
     scale = of_time - of_z / slope
     shape = np.zeros((len(z), groups.shape_design.shape[1]))
-    if groups.family.has_shape and groups.intercept:
+    if groups.free_line:
         s, offset = groups.family.from_line(slope)
         shape[:, :1] = s
         scale[:, :1] += offset
@@ -83,14 +99,17 @@ def scattered_starts(groups: Groups, count: int, seed: int) -> Array:
     tilt = pattern.normal(size=(count, shape_design.shape[1]))
     # The first two use every group, with a shape that is constant but steeper.
     keep[:2], tilt[:2] = 1.0, 0.0
-    if groups.intercept and shape_design.shape[1]:
+    if groups.free_line:
         tilt[:, 0] = [0.8, 1.8, *np.linspace(-1.0, 2.7, count - 2)]
     z, weights = _empirical_index(groups)
     z, weights = z.repeat(count, axis=0), (weights[:, None] * keep).reshape(-1, rows)
+    if groups.log_shape is not None:
+        failed, moves = groups.smooth.repeat(count, axis=0), np.tile(0.4 * tilt, (tests, 1))
+        return _with_shape(groups, failed, weights, moves).reshape(tests, count, -1)
     slope = _slope(groups, z, weights)[0] * np.tile(np.exp(tilt @ shape_design.T), (tests, 1))
     s, offset = groups.family.from_line(slope)
     log_scale = groups.log_tau - z / slope + offset
-    (scale,) = _regress(groups.scale_design, weights * slope**2, log_scale)
+    (scale,) = _regress(groups.scale_design, weights * slope**2, log_scale, ridge=groups.precision)
     (shape,) = _regress(shape_design, weights, s)
     return np.concatenate([scale, shape], axis=1).reshape(tests, count, -1)
 

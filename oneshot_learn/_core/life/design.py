@@ -1,9 +1,15 @@
-"""Whitened stress columns, so that the solver never sees the user's units."""
+"""The linear maps from parameters to each row's coordinates, and the chain rule back."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..solver.table import Array
+from ..solver.table import Array, Index
+from .jets import RATE, SLOPE, First, Second
+
+# Up to this many rows, a gradient or a Hessian is one product with a stored matrix.
+FEW_ROWS = 1024
 
 
 def with_intercept(X: Array, intercept: bool) -> Array:
@@ -15,40 +21,108 @@ def with_intercept(X: Array, intercept: bool) -> Array:
     return design
 
 
-def triangular_factor(columns: Array) -> Array:
-    """Return the square ``R`` of a QR decomposition, with a diagonal that is not negative."""
-    width = columns.shape[1]
-    R = np.zeros((width, width))
-    for begin in range(0, len(columns), 4096):
-        stacked = np.concatenate([R, columns[begin : begin + 4096]])
-        # Stacked on a triangle, the reflectors are zero below the diagonal of the top square.
-        R = lapack.dgeqrf(stacked)[0][:width]
-    return R * np.where(R.diagonal() < 0, -1.0, 1.0)[:, None]
+def _pick(array: Array, rows: Index | slice) -> Array:
+    return array if len(array) == 1 else array[rows]
 
 
-def whiten(X: Array, weights: Array, intercept: bool) -> tuple[Array, Array]:
-    """Return columns ``Z``, orthonormal under the weights, and the matrix ``T``.
+class Design:
+    """How the coordinates of ``count`` rows follow from ``size`` parameters.
 
-    ``Z @ theta`` equals ``with_intercept(X) @ (T @ theta)``. The weights sum to 1, and ``X``
-    must have full rank.
+    Coordinate ``c`` is ``theta[place] @ Z.T + offsets[c]``, where ``place, Z = columns[c]``; one
+    that no parameter moves has no columns. An array with one row serves all rows. Under steps
+    the log scale is ``steps[0] - rate - slope * steps[1]``, for each row and step.
     """
-    if not X.shape[1]:
-        return with_intercept(X, intercept), np.eye(int(intercept))
-    centre = weights @ X if intercept else np.zeros(X.shape[1])
-    centred = X - centre
-    R = triangular_factor(centred * np.sqrt(weights)[:, None])
-    inverse = lapack.dtrtri(R)[0]
-    Z = (inverse.T @ centred.T).T  # keeps each column contiguous
-    if not intercept:
-        return Z, inverse
-    T = np.eye(len(R) + 1)
-    T[0, 1:], T[1:, 1:] = -centre @ inverse, inverse
-    return with_intercept(Z, True), T
+
+    def __init__(
+        self,
+        count: int,
+        size: int,
+        columns: dict[int, tuple[slice, Array]],
+        offsets: dict[int, Array],
+        steps: tuple[Array, Array] | None = None,
+    ) -> None:
+        self.count, self.size = count, size
+        self.columns, self.offsets, self.steps = columns, offsets, steps
+
+    def rows(self, rows: Index | slice) -> "Design":
+        """Select rows."""
+        return Design(
+            len(range(self.count)[rows] if isinstance(rows, slice) else rows),
+            self.size,
+            {c: (place, _pick(Z, rows)) for c, (place, Z) in self.columns.items()},
+            {c: _pick(offset, rows) for c, offset in self.offsets.items()},
+            self.steps and (self.steps[0][rows], self.steps[1][rows]),
+        )
+
+    def coordinates(self, theta: Array) -> dict[int, Array]:
+        """Return each coordinate, ``(batch, rows)`` or ``(batch, 1)``."""
+        at = {}
+        for c, offset in self.offsets.items():
+            if c in self.columns:
+                place, Z = self.columns[c]
+                at[c] = theta[:, place] @ Z.T + offset
+            else:
+                at[c] = np.zeros((len(theta), 1)) + offset
+        return at
+
+    def log_scales(self) -> tuple[Array, Array]:
+        """Return the log scale's gradient ``(rows, steps, size)``, and its value at zero."""
+        if self.steps is None:
+            gradient = self.gradients({RATE: -np.ones((self.count, 1)).T}, 1)
+            return gradient[0, :, None], np.zeros((self.count, 1)) - self.offsets[RATE][:, None]
+        first = {RATE: -1.0, SLOPE: -self.steps[1].T}
+        return self.gradients(first, self.steps[1].shape[1]).transpose(1, 0, 2), self.steps[0]
+
+    def gradients(self, first: First, batch: int) -> Array:
+        """Carry derivatives over to the parameters, row by row: ``(batch, rows, size)``."""
+        gradients = np.zeros((batch, self.count, self.size))
+        for c, (place, Z) in self.columns.items():
+            if c in first:
+                gradients[..., place] = np.asarray(first[c])[..., None] * Z
+        return gradients
+
+    @cached_property
+    def _stacked(self) -> Array:
+        stacked = np.zeros((len(self.columns), self.count, self.size))
+        for plane, (place, Z) in zip(stacked, self.columns.values(), strict=True):
+            plane[:, place] = Z
+        return stacked
+
+    @cached_property
+    def _products(self) -> Array:
+        planes = []
+        for i, j in combinations_with_replacement(range(len(self.columns)), 2):
+            product = self._stacked[i, :, :, None] * self._stacked[j, :, None, :]
+            planes.append(product if i == j else product + product.transpose(0, 2, 1))
+        return np.concatenate(planes).reshape(-1, self.size**2)
+
+    def vector(self, first: First) -> Array:
+        """Sum derivatives ``(batch, rows)`` over the rows, into a gradient."""
+        if self.count <= FEW_ROWS:
+            stacked = self._stacked.reshape(-1, self.size)
+            return np.concatenate([first[c] for c in self.columns], axis=1) @ stacked
+        parts = [_summed(first[c], Z) for c, (_, Z) in self.columns.items()]
+        return np.concatenate(parts, axis=1)
+
+    def matrix(self, second: Second | None) -> Array:
+        """Sum second derivatives ``(batch, rows)`` over the rows, into a Hessian."""
+        assert second is not None
+        pairs = list(combinations_with_replacement(self.columns, 2))
+        if self.count <= FEW_ROWS:
+            flat = np.concatenate([second[pair] for pair in pairs], axis=1) @ self._products
+            return flat.reshape(-1, self.size, self.size)
+        matrix = np.empty((len(second[pairs[0]]), self.size, self.size))
+        for i, j in pairs:
+            (left, a), (right, b), weight = self.columns[i], self.columns[j], second[i, j]
+            if len(b) == 1:
+                block = _summed(weight, a)[:, :, None] * b
+            elif len(a) == 1:
+                block = _summed(weight, b)[:, None] * a.T
+            else:
+                block = (a.T * weight[:, None]) @ b
+            matrix[:, left, right], matrix[:, right, left] = block, block.transpose(0, 2, 1)
+        return matrix
 
 
-def block_diagonal(first: Array, second: Array) -> Array:
-    """Join two square matrices; SciPy's general version costs a tenth of a whole fit."""
-    m = len(first)
-    joined = np.zeros((m + len(second),) * 2)
-    joined[:m, :m], joined[m:, m:] = first, second
-    return joined
+def _summed(weight: Array, Z: Array) -> Array:
+    return weight.sum(axis=1, keepdims=True) * Z if len(Z) == 1 else weight @ Z

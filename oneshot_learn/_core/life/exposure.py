@@ -1,6 +1,6 @@
 """Cumulative exposure: the age, in units of the scale, that a profile of stresses builds up."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..solver.table import Array, Index
 class Exposure(NamedTuple):
     """The log exposure ``v``, and the stress's mean and variance over that exposure.
 
-    In the slope of the log scale, ``v`` has the derivatives ``-mean`` and ``variance``.
+    In minus the slope of the log scale, ``v`` has the derivatives ``mean`` and ``variance``.
     """
 
     v: Array
@@ -25,9 +25,15 @@ class Exposure(NamedTuple):
         return Exposure(v, stress + earlier * gap, variance)
 
 
-def step_of(starts: Array, t: Array) -> Index:
-    """Return the step that holds each time. A time of change belongs to the earlier step."""
-    return np.searchsorted(starts[1:], t, side="left")
+class Moment(NamedTuple):
+    """Times, as their step and the log of the time spent in it. With no steps, that is None."""
+
+    step: Index | None
+    log_elapsed: Array
+
+    def take(self, index: Any) -> "Moment":
+        """Select times."""
+        return Moment(None if self.step is None else self.step[index], self.log_elapsed[index])
 
 
 class Cells(NamedTuple):
@@ -59,13 +65,7 @@ class Steps:
 
     def __init__(self, stress: Array, log_scale: Array, log_durations: Array) -> None:
         self._stacked = stacked = np.empty((5, *log_scale.shape))
-        stacked[0], stacked[1], stacked[2], stacked[3], stacked[4] = (
-            stress,
-            log_scale,
-            -np.inf,
-            0,
-            0,
-        )
+        stacked[0], stacked[1], stacked[2], stacked[3:] = stress, log_scale, -np.inf, 0
         self.cells = Cells.of(stacked)
         self.ends = np.logaddexp.accumulate(log_durations - log_scale, axis=-1)  # log exposures
         stacked[2, ..., 1:] = self.ends[..., :-1]
@@ -74,8 +74,9 @@ class Steps:
         for j in range(2, len(log_durations)):
             stacked[2:, ..., j] = Cells.of(stacked[..., j - 1]).at(self.ends[..., j - 1])
 
-    def pick(self, cell: Index) -> Cells:
-        """Select ``(batch, rows)`` cells, each numbered ``profile * steps + step``."""
+    def pick(self, step: Index | None, rows: Index | None = None) -> Cells:
+        """Select a step, for the profiles ``rows`` or for all, in each test of the batch."""
         _, batch, profiles, steps = self._stacked.shape
-        flat = cell + np.arange(batch)[:, None] * (profiles * steps)
+        rows = np.arange(profiles) if rows is None else rows
+        flat = (rows + np.arange(batch)[:, None] * profiles) * steps + step
         return Cells.of(self._stacked.reshape(5, -1).take(flat, axis=1))

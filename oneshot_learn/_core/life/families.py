@@ -15,7 +15,7 @@ from . import incomplete_gamma
 from .laws import Law, Logistic, Normal, SmallestExtreme
 
 
-class Jet(NamedTuple):
+class Partials(NamedTuple):
     """A function of ``(v, s)`` with its first and second partial derivatives."""
 
     value: Array
@@ -35,7 +35,7 @@ class Family(ABC):
     steepening = 1
 
     @abstractmethod
-    def index(self, v: Array, s: Array) -> Jet:
+    def index(self, v: Array, s: Array) -> Partials:
         """Return ``z``, which rises with ``v``."""
 
     @abstractmethod
@@ -50,6 +50,14 @@ class Family(ABC):
         """Return the power of time with which ``F`` leaves zero."""
         return np.exp(s)
 
+    def log_time(self, z: Array, s: Array) -> Array:
+        """Invert ``index``."""
+        return self.log_quantile(np.minimum(np.exp(self.law.tails(z).log_F), 1 - 1e-16), s)
+
+    def tilt(self, s: Array) -> Array:
+        """Return the rate at which log time grows with a large ``z``."""
+        return np.zeros_like(s)
+
     def from_line(self, slope: Array) -> tuple[Array, Array]:
         """Match, roughly, the line ``z = slope * (log t - c)``, for a starting value.
 
@@ -61,17 +69,23 @@ class Family(ABC):
 class LogLocationScale(Family):
     """A family whose index is a straight line in log time."""
 
-    def index(self, v: Array, s: Array) -> Jet:
+    def index(self, v: Array, s: Array) -> Partials:
         if self.steepening > 0:
             slope = np.exp(s)
             z = slope * v
-            return Jet(z, slope, z, 0.0, slope, z)
+            return Partials(z, slope, z, 0.0, slope, z)
         slope = np.exp(-s)
         z = slope * v
-        return Jet(z, slope, -z, 0.0, -slope, z)
+        return Partials(z, slope, -z, 0.0, -slope, z)
 
     def log_quantile(self, q: Array, s: Array) -> Array:
-        return self.law.quantile(q) * np.exp(-self.steepening * s)
+        return self.log_time(self.law.quantile(q), s)
+
+    def log_time(self, z: Array, s: Array) -> Array:
+        return z * self.tilt(s)
+
+    def tilt(self, s: Array) -> Array:
+        return np.exp(-self.steepening * s)
 
 
 class LogNormal(LogLocationScale):
@@ -123,14 +137,14 @@ class LogisticExponential(Family):
     law = Logistic()
     _nodes, _weights = special.roots_laguerre(64)
 
-    def index(self, v: Array, s: Array) -> Jet:
+    def index(self, v: Array, s: Array) -> Partials:
         k, u = np.exp(s), np.exp(v)
         rise = -np.expm1(-u)
         far = v < -36  # there rise equals u to the last digit, and may underflow
         z = k * np.where(far, v, u + np.log(rise))
         slope = np.where(far, 1.0, u / rise)
         z_v = k * slope
-        return Jet(z, z_v, z, z_v * (1 - slope * (1 - rise)), z_v, z)
+        return Partials(z, z_v, z, z_v * (1 - slope * (1 - rise)), z_v, z)
 
     def log_quantile(self, q: Array, s: Array) -> Array:
         w = special.logit(q) * np.exp(-s)
@@ -160,7 +174,7 @@ class Gamma(Family):
 
     law = Logistic()
 
-    def index(self, v: Array, s: Array) -> Jet:
+    def index(self, v: Array, s: Array) -> Partials:
         # The derivatives in the shape have no closed form. Differences are taken along
         # v - s = const, where the mean stays put and z is smooth however large k is.
         v, s = np.broadcast_arrays(v, s)
@@ -176,7 +190,7 @@ class Gamma(Family):
         z_s = along - z_v
         z_vv = z_v * (k - x - at.slope * z_v)
         z_vs = z_v * (k * (v - special.digamma(k)) - at.slope * z_s)
-        return Jet(z[2], z_v, z_s, z_vv, z_vs, bend - z_vv - 2 * z_vs)
+        return Partials(z[2], z_v, z_s, z_vv, z_vs, bend - z_vv - 2 * z_vs)
 
     def log_quantile(self, q: Array, s: Array) -> Array:
         return incomplete_gamma.log_quantile(np.exp(s), q)

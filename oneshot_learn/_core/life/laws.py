@@ -25,6 +25,10 @@ class Law(ABC):
     # Beyond these, probabilities are 0 or 1 and their derivatives would overflow.
     z_range = (-1e4, 1e4)
 
+    def clipped(self, z: Array) -> Array:
+        """Bring ``z`` within ``z_range``."""
+        return np.minimum(np.maximum(z, self.z_range[0]), self.z_range[1])
+
     @abstractmethod
     def tails(self, z: Array) -> Tails:
         """Evaluate the law."""

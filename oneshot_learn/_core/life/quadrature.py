@@ -6,20 +6,24 @@ from scipy import special
 from ..solver.table import Array
 from .laws import Law
 
-NODES = 64
-_POINTS, _WEIGHTS = special.roots_legendre(NODES)
+# The numbers of points for any stretch of life, and for one that is known to be short.
+NODES, FEW_NODES = 64, 16
+_RULES = {count: special.roots_legendre(count) for count in (NODES, FEW_NODES)}
 
 
-def nodes(law: Law, tilt: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def nodes(
+    law: Law, tilt: Array, low: Array, high: Array, count: int = NODES
+) -> tuple[Array, Array]:
     """Return points and weights, on a new last axis, for an integral over ``z``.
 
     The integrand must be ``g(z) exp(tilt z)``, or a power of it above 1, times something mild.
     The limits may be infinite. The points are Gauss-Legendre in ``asinh(z)``, which spends few
     of them on a long exponential tail.
     """
+    points, weights = _RULES[count]
     centre, left, right = law.bulk(tilt)
     centre = np.minimum(np.maximum(centre, low), high)
     start = np.arcsinh(np.maximum(low - centre, -left) / 2)[..., None]
     half = (np.arcsinh(np.minimum(high - centre, right) / 2)[..., None] - start) / 2
-    y = start + half * (1 + _POINTS)
-    return centre[..., None] + 2 * np.sinh(y), 2 * np.cosh(y) * half * _WEIGHTS
+    y = start + half * (1 + points)
+    return centre[..., None] + 2 * np.sinh(y), 2 * np.cosh(y) * half * weights

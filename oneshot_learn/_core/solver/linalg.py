@@ -48,3 +48,14 @@ def square_root(A: Array) -> Array:
 def dot_rows(a: Array, b: Array) -> Array:
     """Return the inner products along the last axis."""
     return np.einsum("...i,...i->...", a, b)
+
+
+def triangular_factor(columns: Array) -> Array:
+    """Return the square ``R`` of a QR decomposition, with a diagonal that is not negative."""
+    width = columns.shape[1]
+    R = np.zeros((width, width))
+    for begin in range(0, len(columns), 4096):
+        stacked = np.concatenate([R, columns[begin : begin + 4096]])
+        # Stacked on a triangle, the reflectors are zero below the diagonal of the top square.
+        R = lapack.dgeqrf(stacked)[0][:width]
+    return R * np.where(R.diagonal() < 0, -1.0, 1.0)[:, None]

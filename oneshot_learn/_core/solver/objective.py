@@ -1,6 +1,7 @@
 """What the search and the tests need from a kind of life test."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -15,15 +16,15 @@ class Objective(ABC):
     """The losses of a batch of tests, per device, as functions of working parameters.
 
     The loss is the divergence over ``1 + beta``, so that its gradient is the estimating
-    function ``U`` and its expected Hessian is ``J``. Any penalty is included in all three.
+    function ``U`` and its expected Hessian is ``J``. All three include any penalty or range.
     In each method, ``theta[i]`` belongs to the test ``which[i]``.
 
     Attributes
     ----------
     beta : float
     devices : ndarray of shape (batch,)
-    to_user, shift : ndarray of shapes (p, p) and (p,)
-        The user's parameters are ``to_user @ theta + shift``.
+    to_user, shift : ndarray of shapes (p, size) and (p,)
+        The user's parameters are ``to_user @ theta + shift``. A fixed one has a row of zeros.
     """
 
     def __init__(self, beta: float, devices: Array, to_user: Array, shift: Array) -> None:
@@ -31,8 +32,22 @@ class Objective(ABC):
         self.devices = devices
         self.to_user = to_user
         self.shift = shift
+        self.size = to_user.shape[1]
         # Each outcome's weight is its probability to the power beta, which flattens the loss.
         self.flatness = 0.5**beta / (devices * _LARGEST_ERROR**2)
+
+    @cached_property
+    def from_user(self) -> Array:
+        """The left inverse of ``to_user``, which ignores the fixed parameters."""
+        free, inverse = self.to_user.any(axis=1), np.zeros(self.to_user.T.shape)
+        inverse[:, free] = np.linalg.inv(self.to_user[free])
+        return inverse
+
+    def user_root(self, root: Array) -> Array:
+        """Convert roots of working covariances to square ones of the user's."""
+        padded = np.zeros((len(root), len(self.shift), len(self.shift)))
+        padded[..., : self.size] = self.to_user @ root
+        return padded
 
     def user_params(self, theta: Array) -> Array:
         """Convert working parameters to the user's."""
@@ -40,7 +55,7 @@ class Objective(ABC):
 
     def working_params(self, params: Array) -> Array:
         """Convert the user's parameters to working ones."""
-        return np.linalg.solve(self.to_user, (params - self.shift).T).T
+        return (params - self.shift) @ self.from_user.T
 
     def covariance(self, theta: Array, which: Index) -> Array:
         """Return the working parameters' sandwich covariance; NaN where it is undetermined."""

@@ -80,7 +80,7 @@ class Restricted(Objective):
         """Keep a matrix along the tangent, and make it a multiple of the identity across it."""
         along = tangent @ matrix @ tangent
         size = np.abs(along).max(axis=(1, 2)) + floor
-        return along + size[:, None, None] * (np.eye(len(self.shift)) - tangent)
+        return along + size[:, None, None] * (np.eye(self.size) - tangent)
 
     def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
         frame = self.project(theta, which)
@@ -119,7 +119,7 @@ class Restricted(Objective):
         frame = self.frame(theta, which)
         # Q is written with P, because a null may leave J singular across the surface. The
         # ridge drops the directions in which a restricted fit has run off.
-        ridge = 1e-3 * self.flatness[which, None, None] * np.eye(len(self.shift))
+        ridge = 1e-3 * self.flatness[which, None, None] * np.eye(self.size)
         Qt = frame.normals - frame.normals @ J @ self._inverse(J + ridge, frame, which)
         variance = Qt @ K @ Qt.transpose(0, 2, 1)
         return self.devices[which] * quadratic_form(dot_rows(Qt, score[:, None]), variance)

@@ -16,12 +16,23 @@ class Table(NamedTuple):
     ``X`` is ``(rows, columns)``. Each of the others is ``(rows,)`` where the tests
     share it, and ``(batch, rows)`` where they differ. A row with ``K == 0`` is absent,
     so a set of folds is a batch in ``K`` and ``n``.
+
+    The ``K`` units were known to be working at ``since``, which may be one zero for all rows.
+    An assumed range counts as one more measurement, and ``drift`` ``(batch, ranges)`` is how far
+    a resample has moved each. It is empty in a real test.
     """
 
     X: Array
     tau: Array
     K: Array
     n: Array
+    since: Array = np.zeros(())
+    drift: Array = np.zeros(0)
+
+    @property
+    def starts(self) -> Array:
+        """``since``, with a value for each row."""
+        return self.since if self.since.ndim else np.zeros(len(self.X))
 
     @property
     def batch(self) -> int:
@@ -36,7 +47,8 @@ class Table(NamedTuple):
         """Select rows in every test."""
         if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
             return self
-        return Table(self.X.T[:, index].T, *(column[..., index] for column in self[1:]))
+        tau, K, n, since = (c[..., index] if c.ndim else c for c in self[1:5])
+        return Table(self.X.T[:, index].T, tau, K, n, since, self.drift)
 
 
 def group_rows(columns: list[Array]) -> tuple[Index, Index]:

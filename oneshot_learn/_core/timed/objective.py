@@ -1,248 +1,209 @@
-"""The step-stress loss, its derivatives, and the matrices J and K."""
+"""The loss of timed tests, its derivatives, and the matrices J and K."""
 
 from collections.abc import Iterator
-from itertools import zip_longest
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..life import quadrature
-from ..life.exposure import Steps, step_of
+from ..life.frame import Frame
+from ..life.jets import RATE
+from ..life.life import Life
+from ..observation import LifeObjective, Observation
 from ..solver.linalg import dot_rows
-from ..solver.objective import Objective
-from ..solver.table import Array, Index, Mask, Table, label_rows
-from . import points as step_stress_points
-from . import starts as step_stress_starts
-from .points import SECOND, Points, outer
+from ..solver.table import Array, Index, Table, label_rows
+from . import spells
+from .points import BLOCK, Outcomes, Points, at_ends
+from .starts import Starts
 
-if TYPE_CHECKING:
-    from .observation import StepStressModel
-
-# The number of points evaluated at a time: small enough to stay in the processor's cache.
-_BLOCK = 8192
 # Below this beta, p**beta / beta is so large that its changes need expm1.
 _SMALL_BETA = 0.05
+# Above this total variance of the working parameters, the failures are too few to rule out a
+# second minimum. The logits are left out, since one at the edge has no variance to speak of.
+_LOOSE = 0.5
+# A rival robust minimum fits part of the failures better, which needs a misfit to the whole: a
+# gap in the fraction failed beyond this, or beyond 1/√N, which chance exceeds in few fits.
+_GAP = 0.1
 
 
-class Frame(NamedTuple):
-    """The origin and unit of the working stress, and the working unit of time."""
+class Watch(NamedTuple):
+    """When the units of timed tests were watched.
 
-    centre: float
-    spread: float
-    time: float
-
-
-class _Places(NamedTuple):
-    """Where to evaluate outcomes, and how much each counts. All but ``survived`` are 2-D."""
-
-    cell: Index
-    v: Array
-    share: Array
-    survived: Mask
-
-
-class StepStressObjective(Objective):
-    """The losses of step-stress tests that share their change times and their end.
-
-    The outcomes are ``(batch, outcomes)``, with the ``failures`` first: each has a ``cell``
-    (its profile and step), the log time elapsed in that step, and its ``share`` of the units.
+    With no ``withdrawals``, all survivors stay to ``horizon``. Densities are per ``time_unit``.
     """
 
-    def __init__(self, model: "StepStressModel", table: Table, frame: Frame | None = None) -> None:
-        self.model, self.family = model, model.family
-        X, starts = model.profiles(table.X), model.starts
-        ones = np.ones((table.batch, len(X)))
-        tau, n = table.tau * ones, table.n * ones
-        K = table.K * (tau > 0)
-        devices = K.sum(axis=1)
-        starts = starts[starts < model.end]
-        step = step_of(starts, tau)
-        self.frame = frame = frame or _frame(X[np.arange(len(X)), step], tau, n)
+    horizon: float
+    time_unit: float
+    withdrawals: bool
 
-        to_user = np.eye(3)
-        to_user[0, 1], to_user[1, 1] = -frame.centre / frame.spread, 1 / frame.spread
-        shift = np.array([np.log(frame.time), 0, 0])
-        self.free = free = np.array(model.free)
-        super().__init__(model.beta, devices, to_user[free[:, None], free], shift[free])
-        # Densities are per time_unit, whatever the working unit. A short one flattens the loss.
-        self.log_unit = np.log(model.time_unit / frame.time)
-        self.flatness *= np.exp(self.beta * min(self.log_unit, 0))
 
-        profile, first = label_rows(list(X.T))
-        self.stress = (X[first, : len(starts)] - frame.centre) / frame.spread
-        self.log_durations = np.log((np.append(starts[1:], model.end) - starts) / frame.time)
-        slots = (np.arange(len(K))[:, None] * len(first) + profile).ravel()
-        units = np.bincount(slots, K.ravel(), len(K) * len(first)).reshape(len(K), -1)
-        self.profile_share = units / devices[:, None]
+def stress_groups(X: Array) -> tuple[Index, Index]:
+    """Number the rows' stresses. Returns each row's group, and one row of each group."""
+    return (
+        label_rows(list(X.T)) if X.shape[1] else (np.zeros(len(X), np.intp), np.zeros(1, np.intp))
+    )
 
-        failed, survived = np.flatnonzero(n.any(axis=0)), np.flatnonzero((n < K).any(axis=0))
-        rows = np.concatenate([failed, survived])
-        self.failures = len(failed)
-        self.cell = (profile * len(starts) + step)[:, rows]
-        self.log_elapsed = np.log(np.where(tau > 0, (tau - starts[step]) / frame.time, 1.0))[
-            :, rows
-        ]
-        self.share = np.hstack([n[:, failed], (K - n)[:, survived]]) / devices[:, None]
-        # Each profile's quadrature points, and its mass at the end if there is one.
-        self._per_profile = len(starts) * quadrature.NODES + (model.end < np.inf)
 
-    def full(self, theta: Array) -> Array:
-        """Pad to (intercept, slope, log shape)."""
-        if len(self.free) == 3:
-            return theta
-        full = np.zeros((len(theta), 3))
-        full[:, self.free] = theta
-        return full
+def stresses_at(life: Life, X: Array, tau: Array) -> Array:
+    """Return the stresses in force at the times ``tau``, as ``(..., rows, stresses)``."""
+    if not life.change_times:
+        return X
+    return X[np.arange(len(X)), life.moment(tau).step][..., None]
 
-    def steps(self, full: Array) -> Steps:
-        """Follow the profiles under (intercept, slope, log shape)."""
-        log_scale = full[:, 0, None, None] + full[:, 1, None, None] * self.stress
-        return Steps(self.stress, log_scale, self.log_durations)
 
-    def _tests(self, count: int) -> Iterator[slice]:
-        size = max(1, _BLOCK // max(self.cell.shape[1], len(self.stress) * self._per_profile))
+def _frame(model: Observation, X: Array, tau: Array, n: Array) -> Frame:
+    """Standardise on the stresses and times of the failures."""
+    failed, stress = n > 0, stresses_at(model.life, X, tau)
+    stress = stress[failed] if stress.ndim == 3 else stress[np.nonzero(failed)[1]]
+    weight = n[failed] / n.sum()
+    return Frame(model.life, model.assumed, stress, weight, float(weight @ np.log(tau[failed])))
+
+
+class TimedObjective(LifeObjective):
+    """The losses of timed tests that share their stresses."""
+
+    def __init__(
+        self, model: Observation, watch: Watch, table: Table, frame: Frame | None = None
+    ) -> None:
+        ones, self.watch = np.ones((table.batch, len(table.X))), watch
+        K = table.K * (table.tau > 0) * ones
+        tau, n = np.where(table.tau > 0, table.tau, watch.time_unit) * ones, table.n * ones
+        frame = frame or _frame(model, table.X, tau, n)
+        super().__init__(model, frame, K.sum(axis=1), table.drift)
+        # A short unit of time flattens the loss.
+        self.log_unit = np.log(watch.time_unit)
+        typical = frame.blocks[RATE].constant if frame.blocks[RATE].intercept else self.log_unit
+        self.flatness *= np.exp(self.beta * min(self.log_unit - typical, 0))
+
+        group, first = stress_groups(table.X)
+        self.design = frame.design(table.X[first])
+        self._columns = group, tau, K / self.devices[:, None], n / self.devices[:, None]
+        self._counts = K, n
+        failures, survivals = self._outcomes(False), self._outcomes(True)
+        self.failures, ends = failures, failures.joined(survivals)
+        when = self.life.moment(ends.t)
+        self.starts = Starts(self, self.design, ends.group, ends.survived, when, ends.share)
+        self.points = self._with_spells if self.beta else Points(self.life, self.design, ends, None)
+
+    def _outcomes(self, survived: bool) -> Outcomes:
+        group, tau, K, n = self._columns
+        share = K - n if survived else n
+        rows = np.flatnonzero(share.any(axis=0))
+        spell = np.broadcast_to(rows, (len(share), len(rows)))
+        return Outcomes(
+            group[rows], np.full(len(rows), survived), tau[:, rows], share[:, rows], spell
+        )
+
+    @cached_property
+    def _with_spells(self) -> Points:
+        """The outcomes, in which a unit survives each spell that it outlasts, and the nodes."""
+        group, tau = self._columns[:2]
+        if self.watch.withdrawals:
+            cut = spells.cut(group, tau, *self._counts, self.watch.horizon)
+        else:
+            cut = spells.whole(group, *self._counts, self.watch.horizon)
+        cut = cut._replace(at_risk=cut.at_risk / self.devices[:, None])
+        failures = self.failures._replace(spell=cut.of_row[:, self.failures.spell[0]])
+        survivals = at_ends(cut, cut.survivors / self.devices[:, None], cut.survivors.any(axis=0))
+        return Points(self.life, self.design, failures.joined(survivals), cut)
+
+    @staticmethod
+    def _tests(count: int, points: Points) -> Iterator[slice]:
+        size = max(1, BLOCK // points.count)
         return (slice(begin, begin + size) for begin in range(0, count, size))
 
-    def _observed(self, steps: Steps, which: Index) -> Iterator[_Places]:
-        for begin in range(0, self.cell.shape[1], _BLOCK):
-            at = which, slice(begin, begin + _BLOCK)
-            cell = self.cell[at]
-            survived = np.arange(begin, begin + cell.shape[1]) >= self.failures
-            yield _Places(
-                cell, steps.pick(cell).reach(self.log_elapsed[at]), self.share[at], survived
-            )
-
-    def _expected(self, steps: Steps, s: Array, which: Index, power: float) -> Iterator[_Places]:
-        """Yield the points of a quadrature of ``p**(1 + power)``, for whole profiles in order."""
-        slope = np.exp(self.family.steepening * s)[..., None]
-        tilt, count = -power / (1 + power) / slope, len(self.log_durations)
-        size, nodes = max(1, _BLOCK // self._per_profile), count * quadrature.NODES
-        step = np.minimum(np.arange(self._per_profile) // quadrature.NODES, count - 1)
-        for begin in range(0, len(self.stress), size):
-            profiles = slice(begin, begin + size)
-            low, high = steps.cells.begun.v[:, profiles], steps.ends[:, profiles]
-            z, width = quadrature.nodes(self.family.law, tilt, slope * low, slope * high)
-            v, share = np.ones((2, *low.shape[:2], self._per_profile))
-            v[..., :nodes], v[..., nodes:] = z.reshape(len(z), -1, nodes) / slope, high[..., -1:]
-            share[..., :nodes] = width.reshape(len(z), -1, nodes)
-            share *= self.profile_share[which, profiles, None]
-            cell = np.empty(v.shape, dtype=np.intp)
-            cell[:] = np.arange(begin, begin + low.shape[1])[:, None] * count + step
-            survived = np.arange(cell[0].size) % self._per_profile >= nodes
-            yield _Places(
-                cell.reshape(len(z), -1), v.reshape(len(z), -1), share.reshape(len(z), -1), survived
-            )
-
-    def _points(self, steps: Steps, s: Array, places: _Places) -> Points:
-        cells, survived = steps.pick(places.cell), np.flatnonzero(places.survived)
-        return step_stress_points.evaluate(self.family, cells, places.v, s, survived, self.log_unit)
-
-    def _terms(self, full: Array, which: Index) -> Iterator[tuple[Points, Array, int]]:
-        """Yield blocks of outcomes, their shares, and how many of them were observed.
-
-        The others are quadrature points. A small test is one block, which saves most of its time.
-        """
-        steps, s = self.steps(full), full[:, 2:]
-        expected = self._expected(steps, s, which, self.beta) if self.beta else ()
-        for observed, nodes in zip_longest(self._observed(steps, which), expected):
-            places = observed or nodes
-            if observed and nodes:
-                pairs = zip(observed, nodes, strict=True)
-                places = _Places._make(np.concatenate(pair, axis=-1) for pair in pairs)
-            yield (
-                self._points(steps, s, places),
-                places.share,
-                len(observed.survived) if observed else 0,
-            )
-
-    def _sums(self, theta: Array, which: Index) -> tuple[Array, Array, Array, Array]:
-        """Return the loss, its nine derivatives' sums, the outer products, and the mean log p."""
-        beta, full, count = self.beta, self.full(theta), len(theta)
+    def _sums(self, theta: Array, which: Index, order: int) -> tuple[Array, Array, Array, Array]:
+        """Return the loss, its gradient, its Hessian, and the log-likelihood per unit."""
+        beta, (count, p) = self.beta, theta.shape
         loss, mean = np.zeros(count), np.zeros(count)
-        sums, products = np.zeros((count, 9)), np.zeros((count, 3, 3))
-        for tests in self._tests(count):
-            for points, share, seen in self._terms(full[tests], which[tests]):
-                log_p = points.log_p[:, :seen]
-                mean[tests] += dot_rows(share[:, :seen], log_p)
+        gradient, hessian = np.zeros((count, p)), np.zeros((count, p, p))
+        for tests in self._tests(count, self.points):
+            lives = self.life.under(self.design, theta[tests], order)
+            for block, jet, pace, share in self.points.evaluate(lives, which[tests], beta):
+                seen = block.seen
+                log_p = jet.value + self.log_unit * ~block.survived
+                mean[tests] += dot_rows(share[:, :seen], log_p[:, :seen])
                 if beta == 0:
-                    sums[tests] -= (points.derivatives @ share[..., None])[..., 0]
+                    if order and jet.second is not None:
+                        gradient[tests] -= block.design.vector(_times(jet.first, share))
+                        hessian[tests] -= block.design.matrix(_times(jet.second, share))
                     continue
-                weight = beta * points.log_p
-                weight[:, seen:] += points.log_law[:, seen:]
-                weight = np.exp(weight) * share
+                weight = beta * log_p
+                weight[:, seen:] += (jet.value - pace)[:, seen:]
+                weight = np.exp(np.minimum(weight, 600)) * share
                 weight[:, :seen] *= -1
                 power = np.where(np.arange(weight.shape[1]) < seen, beta, 1 + beta)
                 if beta >= _SMALL_BETA:
                     loss[tests] += weight @ (1 / power)
                 else:
+                    log_p = log_p[:, :seen]
                     term = np.expm1(beta * log_p) / beta if beta > 1e-100 else log_p
                     loss[tests] += weight[:, seen:].sum(axis=1) / (1 + beta)
                     loss[tests] -= dot_rows(share[:, :seen], term)
-                sums[tests] += (points.derivatives @ weight[..., None])[..., 0]
-                products[tests] += outer(points.derivatives, weight * power)
-        return loss if beta else -mean, sums, products, mean
+                if order:
+                    jet = jet.through(log_p, weight, weight * power)
+                    gradient[tests] += block.design.vector(jet.first)
+                    hessian[tests] += block.design.matrix(jet.second)
+        return loss if beta else -mean, gradient, hessian, mean
 
-    def _reduced(self, matrix: Array) -> Array:
-        return matrix if len(self.free) == 3 else matrix[:, self.free[:, None], self.free]
-
-    def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
-        loss, sums, products, _ = self._sums(theta, which)
-        return loss, sums[:, self.free], self._reduced(sums[:, SECOND] + products)
+    def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
+        return self._sums(theta, which, 2)[:3]
 
     def measures(self, theta: Array) -> tuple[Array, Array]:
         """Return each test's log-likelihood in the user's time, and the criterion as published."""
-        loss, _, _, mean = self._sums(theta, np.arange(len(theta)))
-        mean -= self.share[:, : self.failures].sum(axis=1) * np.log(self.model.time_unit)
-        offset = 1 / self.beta if 0 < self.beta < _SMALL_BETA else 0.0
-        return self.devices * mean, (1 + self.beta) * (loss - offset)
+        loss, _, _, mean = self._sums(theta, np.arange(len(theta)), 0)
+        mean -= self.failures.share.sum(axis=1) * self.log_unit
+        if 0 < self.beta < _SMALL_BETA:
+            loss -= self.points.fixed.share[:, : self.points.seen].sum(axis=1) / self.beta
+        return self.devices * mean, (1 + self.beta) * loss
 
-    def _moments(self, full: Array, which: Index, power: float) -> tuple[Array, Array]:
-        """Return the means over units of ``∫ u uᵀ p**(1 + power)``, and of each one's ``ξ ξᵀ``."""
-        second, first = np.zeros((2, len(full), 3, 3))
-        for tests in self._tests(len(full)):
-            steps, s, done = self.steps(full[tests]), full[tests, 2:], 0
-            for places in self._expected(steps, s, which[tests], power):
-                points = self._points(steps, s, places)
-                weight = places.share * np.exp(points.log_law + power * points.log_p)
-                second[tests] += outer(points.derivatives, weight)
+    def _moments(self, theta: Array, which: Index, power: float) -> tuple[Array, Array]:
+        """Return the weighted sums over spells of ``∫ u uᵀ p**(1 + power)``, and of ``ξ ξᵀ``."""
+        points = self._with_spells
+        assert points.spells is not None
+        second, first = np.zeros((2, *theta.shape, self.size))
+        for tests in self._tests(len(theta), points):
+            lives = self.life.under(self.design, theta[tests])
+            at_risk = points.spells.at_risk[which[tests]]
+            xi = np.zeros((*at_risk.shape, self.size))
+            for block, jet, pace, share in points.evaluate(lives, which[tests], power, False):
+                log_p = jet.value + self.log_unit * ~block.survived
+                weight = share * np.exp(np.minimum(jet.value - pace + power * log_p, 600))
+                second[tests] += block.design.matrix(jet.outer(weight))
                 if power and power == self.beta:
-                    terms = points.derivatives[:, :3] * weight[:, None]
-                    xi = terms.reshape(len(s), 3, -1, self._per_profile).sum(axis=3)
-                    share = self.profile_share[which[tests], done : (done := done + xi.shape[2])]
-                    first[tests] += outer(xi, np.where(share > 0, 1 / share, 0.0))
-        return self._reduced(second), self._reduced(first)
+                    terms = block.design.gradients(_times(jet.first, weight), len(xi))
+                    runs = np.flatnonzero(np.diff(block.spell, prepend=-1))
+                    sums = np.add.reduceat(terms, runs, axis=1)
+                    np.add.at(xi.swapaxes(0, 1), block.spell[runs], sums.swapaxes(0, 1))
+            scaled = xi * np.where(at_risk > 0, 1 / at_risk, 0.0)[..., None]
+            first[tests] = scaled.transpose(0, 2, 1) @ xi
+        return second, first
 
-    def information(self, theta: Array, which: Index) -> tuple[Array, Array]:
-        if self.model.withdrawals:
+    def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
+        if self.watch.withdrawals and not self.beta:
             # The expected information would need the times at which failed units were to leave.
-            observed = self.evaluate(theta, which)[2]
+            observed = self.data_loss(theta, which)[2]
             return observed, observed
-        full = self.full(theta)
-        J, xi_squared = self._moments(full, which, self.beta)
-        return J, self._moments(full, which, 2 * self.beta)[0] - xi_squared if self.beta else J
+        J, xi_squared = self._moments(theta, which, self.beta)
+        return J, self._moments(theta, which, 2 * self.beta)[0] - xi_squared if self.beta else J
 
     def start(self, which: Index) -> Array:
-        return step_stress_starts.first_start(self, which)[:, self.free]
+        return self.starts.first(which)
 
     def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
-        loose = ~(np.einsum("bii->b", covariance) < 0.5)
-        if not self.beta:
-            return loose.astype(np.intp)
+        family = self.size - len(self.logits)
+        loose = ~(np.einsum("bii->b", covariance[:, :family, :family]) < _LOOSE)
+        if not self.beta:  # immune units can always trade places with a long tail
+            return (loose | bool(self.logits)).astype(np.intp)
         if theta is None:
             return 1 + loose
-        # A rival minimum fits part of the failures better, which needs a misfit to the whole.
-        gap = step_stress_starts.largest_gap(self, self.full(theta))
-        return np.where(loose, 2, ~(gap < np.minimum(0.1, 1 / np.sqrt(self.devices))))
+        close = self.starts.largest_gap(theta) < np.minimum(_GAP, 1 / np.sqrt(self.devices))
+        return np.where(loose, 2, ~close | bool(self.logits))
 
     def other_starts(self, theta: Array, which: Index, count: int) -> Array:
-        count = 2 if self.failures > _BLOCK else count // 3
-        return step_stress_starts.other_starts(self, self.full(theta), which, count)[..., self.free]
+        large = len(self.failures.group) > BLOCK or self.points.count > 4 * BLOCK
+        return self.starts.others(theta, which, 2 if large else count // 3)
 
 
-def _frame(stress: Array, tau: Array, n: Array) -> Frame:
-    """Standardise on the stresses and times of the failures."""
-    failed = n > 0
-    weight, stress = n[failed] / n.sum(), stress[failed]
-    centre = float(weight @ stress)
-    spread = np.hypot.reduce(np.sqrt(weight) * (stress - centre), initial=0.0)
-    return Frame(centre, float(spread) or 1.0, float(np.exp(weight @ np.log(tau[failed]))))
+def _times(derivatives: dict, weight: Array) -> dict:
+    return {key: weight * value for key, value in derivatives.items()}

@@ -1,66 +1,181 @@
-"""The log probability of a step-stress outcome, and its derivatives.
+"""The points at which a timed loss is evaluated: what was observed, and a quadrature of the rest.
 
-An outcome is a failure, with a density, or a survival, with a mass. Observed outcomes and
-quadrature points are treated alike. The parameters are always (intercept, slope, log shape).
+An outcome is a failure, with a density, or a survival, with a mass. Both are conditional on
+reaching the start of their spell. Observed outcomes and quadrature points are treated alike.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..life.exposure import Cells
-from ..life.families import Family
-from ..solver.table import Array, Index
+from ..life import quadrature
+from ..life.design import Design
+from ..life.exposure import Moment
+from ..life.jets import SHAPE, ZERO, Jet
+from ..life.life import Life
+from ..life.lives import Lives
+from ..solver.table import Array, Index, Mask
+from .spells import Spells
 
-# Where the second derivatives stand among a point's nine.
-SECOND = np.array([[3, 4, 5], [4, 6, 7], [5, 7, 8]])
+# The number of points evaluated at a time: small enough to stay in the processor's cache.
+BLOCK = 8192
+# A stretch of time that ends within this factor of its start needs few quadrature points.
+_SHORT = 1.1
+# Stands in for a time that never comes, where only immune units are left.
+_NEVER = 1e300
 
 
-class Points(NamedTuple):
-    """Outcomes ``(batch, points)``."""
+class Outcomes(NamedTuple):
+    """Outcomes at set times. ``group`` and ``survived`` are shared by the tests of a batch."""
 
-    log_law: Array  # the law's log density at a failure, and its log survival at a survival
-    log_p: Array
-    derivatives: Array  # (batch, 9, points): the score, then the second derivatives
+    group: Index
+    survived: Mask
+    t: Array
+    share: Array
+    spell: Index
+
+    def joined(self, *others: "Outcomes") -> "Outcomes":
+        """Append other outcomes."""
+        return Outcomes._make(np.concatenate(a, axis=-1) for a in zip(self, *others, strict=True))
 
 
-def evaluate(
-    family: Family, cells: Cells, v: Array, s: Array, survived: Index, log_unit: float
-) -> Points:
-    """Evaluate outcomes at the log exposures ``v``: failures, but for the points ``survived``.
+def at_ends(spells: Spells, share: Array, chosen: Any) -> Outcomes:
+    """Return survivals to the ends of the chosen spells."""
+    own = np.flatnonzero(chosen)
+    t, spell = np.minimum(spells.end[:, own], _NEVER), own + np.zeros((len(share), 1), np.intp)
+    return Outcomes(spells.group[own], np.ones(len(own), bool), t, share[:, own], spell)
 
-    Densities are per ``exp(log_unit)`` of time.
+
+class Block(NamedTuple):
+    """Some outcomes at set times, of which the first ``seen`` were observed, and some cells."""
+
+    fixed: slice
+    cells: list[tuple[slice, int]]  # with the number of points in each cell
+    seen: int
+    group: Index
+    survived: Mask
+    spell: Index  # of the points that were not observed
+    design: Design
+
+
+class Points:
+    """The ``observed`` outcomes of a batch of tests, and the quadrature over their ``spells``.
+
+    A cell is the part of a spell that lies in one step.
     """
-    sign, law = family.steepening, family.law
-    slope = np.exp(sign * s)
-    z = np.minimum(slope * v, law.z_range[1])
-    log_law, first, second = law.log_density(z)
-    log_p = log_law + (sign * s + log_unit) - v - cells.log_scale
-    # A density also holds the rate at which z grows with time; a mass does not.
-    timed = np.ones(v.shape[1])
-    if len(survived):
-        tails = law.tails(z[:, survived])
-        timed[survived] = 0.0
-        log_p[:, survived] = log_law[:, survived] = tails.log_R
-        first[:, survived] = -tails.hazard
-        second[:, survived] = -tails.hazard * (tails.slope + tails.hazard)
 
-    _, mean, variance = cells.at(v)
-    by_v, bend = first * slope, second * z + first
-    d = np.empty((9, *v.shape))
-    d[0] = -by_v
-    d[1] = timed * (mean - cells.stress) - by_v * mean
-    d[2] = sign * (first * z + timed)
-    d[3] = second * (slope * slope)
-    d[4] = d[3] * mean
-    d[5] = (-sign * slope) * bend
-    d[6] = d[4] * mean + (by_v - timed) * variance
-    d[7] = d[5] * mean
-    d[8] = z * bend
-    return Points(log_law, log_p, d.transpose(1, 0, 2))
+    def __init__(
+        self, life: Life, design: Design, observed: Outcomes, spells: Spells | None
+    ) -> None:
+        self.life, self.design, self.seen = life, design, len(observed.group)
+        self.spells, self.fixed = spells, observed
+        # Which spells start after time 0, and when.
+        self.given: tuple[Mask, Moment] | None = None
+        self.cell_spell = np.zeros(0, np.intp)
+        self.rules: list[tuple[int, int, int]] = []
+        if spells is not None:
+            self._lay_out(spells)
+        self.when = life.moment(self.fixed.t)
+        self.count = len(self.fixed.group) + sum((b - a) * nodes for a, b, nodes in self.rules)
 
+    def _lay_out(self, spells: Spells) -> None:
+        life, real = self.life, spells.at_risk > 0
+        massive = (real & ((spells.end < np.inf) | life.immune)).any(axis=0)
+        self.fixed = self.fixed.joined(at_ends(spells, spells.at_risk, massive))
+        if (later := real & (spells.start > 0)).any():
+            self.given = later, life.moment(np.where(later, spells.start, spells.start.max()))
+        edges = life.starts, np.append(life.starts[1:], np.inf)
+        low, high = (t[..., None].clip(*edges) for t in (spells.start, spells.end))
+        used = real[..., None] & (high > low)
+        long = (used & (high > _SHORT * low)).any(axis=0)
+        spell, step = np.hstack([np.nonzero(long), np.nonzero(used.any(axis=0) & ~long)])
+        split = int(long.sum())
+        self.rules = [(0, split, quadrature.NODES), (split, len(spell), quadrature.FEW_NODES)]
+        self.cell_spell, self.cell_step = spell, step if life.change_times else None
+        self.limits = np.log(np.stack([t[:, spell, step] for t in (low, high)]) - edges[0][step])
 
-def outer(derivatives: Array, weight: Array) -> Array:
-    """Sum the weighted outer products of the scores."""
-    score = derivatives[:, :3]
-    return (score * weight[:, None]) @ score.transpose(0, 2, 1)
+    def _block(self, fixed: slice, cells: list[tuple[slice, int]]) -> Block:
+        seen = max(min(self.seen, fixed.stop) - fixed.start, 0)
+        nodes = [self.cell_spell[part].repeat(count) for part, count in cells]
+        spell = np.concatenate([self.fixed.spell[0, fixed][seen:], *nodes])
+        group = self.fixed.group[fixed]
+        if self.spells is not None:
+            group = np.concatenate([group[:seen], self.spells.group[spell]])
+        survived = np.zeros(len(group), dtype=bool)
+        survived[: fixed.stop - fixed.start] = self.fixed.survived[fixed]
+        return Block(fixed, cells, seen, group, survived, spell, self.design.rows(group))
+
+    def _split(self, begin: int) -> Iterator[Block]:
+        end = len(self.fixed.group)
+        if self.count <= BLOCK:  # a small test is one block, which saves most of its time
+            cells = [(slice(a, b), nodes) for a, b, nodes in self.rules if b > a]
+            yield self._block(slice(begin, end), cells)
+            return
+        for first in range(begin, end, BLOCK):
+            yield self._block(slice(first, min(first + BLOCK, end)), [])
+        for a, b, nodes in self.rules:
+            for first in range(a, b, BLOCK // nodes):
+                cells = [(slice(first, min(first + BLOCK // nodes, b)), nodes)]
+                yield self._block(slice(end, end), cells)
+
+    @cached_property
+    def _all(self) -> list[Block] | None:
+        return list(self._split(0)) if self.count <= 64 * BLOCK else None
+
+    @cached_property
+    def _expected(self) -> list[Block] | None:
+        return list(self._split(self.seen)) if self.count <= BLOCK else None
+
+    def _nodes(
+        self, lives: Lives, which: Index, cells: slice, count: int, power: float
+    ) -> tuple[Array, Array]:
+        """Return the log exposures and the weights of a quadrature of ``p**(1 + power)``."""
+        assert self.spells is not None
+        family, spell = self.life.family, self.cell_spell[cells]
+        width = family.tilt(lives.at[SHAPE])
+        step = None if self.cell_step is None else self.cell_step[cells]
+        when = Moment(step, self.limits[:, which, cells])
+        low, high = lives.reach(when, self.spells.group[spell]) / width
+        if self.given is not None:  # far out in a tail, the survivors are soon spent
+            high = np.fmin(high, low + 45 / family.law.tails(family.law.clipped(low)).hazard)
+        z, weight = quadrature.nodes(family.law, -power / (1 + power) * width, low, high, count)
+        weight *= self.spells.at_risk[which[:, None], spell, None]
+        return z.reshape(len(z), -1) * width, weight.reshape(len(z), -1)
+
+    def evaluate(
+        self, lives: Lives, which: Index, power: float, observed: bool = True
+    ) -> Iterator[tuple[Block, Jet, Array, Array]]:
+        """Yield blocks, with each point's ``log p``, its ``pace`` (see ``Lives``) and its share."""
+        given = None
+        if self.given is not None and self.spells is not None:
+            later, when = self.given
+            age = lives.age(when.take(which), self.spells.group)
+            given = lives.outcomes(age, np.ones(later.shape[1], bool))[0].where(later[which], ZERO)
+        blocks = self._all if observed else self._expected
+        for block in blocks or self._split(0 if observed else self.seen):
+            at = which, block.fixed
+            when, share, spell, v = self.when.take(at), self.fixed.share[at], None, None
+            if block.cells:
+                parts = [(lives.reach(when, self.fixed.group[block.fixed]), share)]
+                parts += [self._nodes(lives, which, *cells, power) for cells in block.cells]
+                v, share = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
+                when = Moment(self._with_nodes(when.step, self.cell_step, block), v)
+            log_p, pace = lives.outcomes(lives.age(when, block.group, v), block.survived)
+            if given is not None:
+                spell = self._with_nodes(self.fixed.spell[at], self.cell_spell, block)
+                assert spell is not None
+                log_p = log_p.minus(given.take(spell))
+            yield block, log_p, pace, share
+
+    @staticmethod
+    def _with_nodes(fixed: Index | None, by_cell: Index | None, block: Block) -> Index | None:
+        """Extend a number for each outcome at a set time with that of each node's cell."""
+        if fixed is None or by_cell is None or not block.cells:
+            return fixed
+        joined = np.empty((len(fixed), len(block.group)), dtype=np.intp)
+        joined[:, : fixed.shape[1]] = fixed
+        nodes = [by_cell[part].repeat(count) for part, count in block.cells]
+        joined[:, fixed.shape[1] :] = np.concatenate(nodes)
+        return joined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..solver.table import Array, Table
+from ..solver.table import Array
 
 
 def product_limit(t: Array, K: Array, n: Array) -> tuple[Array, Array, Array]:
@@ -26,20 +26,3 @@ def product_limit(t: Array, K: Array, n: Array) -> tuple[Array, Array, Array]:
         np.where(failed > 0, 1 - R, np.nan) for R in (surviving[:, :-1], surviving[:, 1:])
     )
     return t, before, after
-
-
-def draw_withdrawals(table: Table, end: float, size: int, rng: np.random.Generator) -> Array:
-    """Draw the time ``(size, units)`` at which each unit would leave a rerun of the test.
-
-    A survivor keeps its own. A failed unit draws a later one from the product-limit estimate
-    of the leaving times, as in the conditional bootstrap of censored data.
-    """
-    _, tau, K, n = table
-    t, _, left = product_limit(tau, K, K - n)
-    t, left = t[~np.isnan(left)], left[~np.isnan(left)]
-    counts = K.astype(np.intp)
-    own = tau.repeat(counts)
-    failed = np.arange(len(own)) - (counts.cumsum() - counts).repeat(counts) < n.repeat(counts)
-    gone = np.r_[0.0, left][np.searchsorted(t, own, side="left")]
-    drawn = gone + (1 - gone) * rng.random((size, len(own)))
-    return np.where(failed, np.r_[t, end][np.searchsorted(left, drawn, side="right")], own)

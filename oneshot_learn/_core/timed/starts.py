@@ -1,116 +1,151 @@
-"""Starting values for step-stress fits, as (intercept, slope, log shape) in working units."""
+"""Starting values for timed tests, in working parameters."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
+from ..life.design import Design
+from ..life.exposure import Moment
+from ..life.jets import IMMUNE, RATE, SHAPE
+from ..life.life import exposure_slopes
+from ..life.lives import Age, Lives
+from ..observation import LifeObjective, immune_guess
 from ..solver.linalg import solve_positive
-from ..solver.table import Array, Index
-
-if TYPE_CHECKING:
-    from .objective import StepStressObjective
+from ..solver.table import Array, Index, Mask
 
 
-def _exponential_slope(objective: "StepStressObjective", which: Index) -> Array:
-    """Regress the log of the time on test per failure, by profile and step, on the stress."""
-    size, steps = objective.stress.size, objective.stress.shape[1]
-    slot = (np.arange(len(which))[:, None] * size + objective.cell[which]).ravel()
-    share = objective.share[which]
-    is_failure = np.arange(share.shape[1]) < objective.failures
-    time, left, failed = (
-        np.bincount(slot, weight.ravel(), len(which) * size)
-        .astype(float)
-        .reshape(len(which), -1, steps)
-        for weight in (share * np.exp(objective.log_elapsed[which]), share, share * is_failure)
-    )
-    later = left[..., :0:-1].cumsum(axis=2)[..., ::-1]
-    time[..., :-1] += later * np.exp(objective.log_durations[:-1])
-    half = 0.5 / objective.devices[which, None, None]
-    weight = np.where(time > 0, failed + 0.1 * half, 0.0).reshape(len(which), -1)
-    life = np.log(np.where(time > 0, time, 1.0) / (failed + half)).reshape(len(which), -1)
-    x = objective.stress.ravel()
-    x = x - (weight @ x / weight.sum(axis=1))[:, None]
-    spread = (weight * x * x).sum(axis=1)
-    return np.where(spread > 0, (weight * x * life).sum(axis=1) / spread, 0.0)
+class Starts(NamedTuple):
+    """A batch of tests: how each unit's time ended, ``(batch, outcomes)``, failures first."""
 
+    objective: LifeObjective
+    design: Design
+    group: Index
+    survived: Mask
+    when: Moment
+    share: Array
 
-def _ranked(objective: "StepStressObjective", full: Array, which: Index) -> tuple[Array, ...]:
-    """Order the failures by exposure.
+    def _exponential(self, which: Index) -> Array:
+        """Regress the log of the time on test per failure, by group and step, on the stresses."""
+        objective, when, share = self.objective, self.when.take(which), self.share[which]
+        scale = objective.frame.blocks[RATE].place
+        columns, offset = self.design.log_scales()
+        size, steps = offset.size, offset.shape[1]
+        cell = self.group * steps + (0 if when.step is None else when.step)
+        slot = (np.arange(len(which))[:, None] * size + cell).ravel()
+        time, left, failed = (
+            np.bincount(slot, weight.ravel(), len(which) * size)
+            .astype(float)
+            .reshape(len(which), -1, steps)
+            for weight in (share * np.exp(when.log_elapsed), share, share * ~self.survived)
+        )
+        later = left[..., :0:-1].cumsum(axis=2)[..., ::-1]
+        time[..., :-1] += later * np.exp(objective.life.log_durations[:-1])
+        half = 0.5 / objective.devices[which, None, None]
+        weight = np.where(time > 0, failed + 0.1 * half, 0.0).reshape(len(which), 1, -1)
+        life = np.log(np.where(time > 0, time, 1.0) / (failed + half)) - offset
+        columns = columns.reshape(size, -1)[:, scale]
+        weighted = columns.T * weight
+        gram = weighted @ columns + 2 * half * objective.precision[scale, scale]
+        solution, positive = solve_positive(gram, weighted @ life.reshape(len(which), -1, 1))
+        theta = np.zeros((len(which), objective.size))
+        theta[:, scale] = np.where(positive[:, None], solution[..., 0], 0.0)
+        return theta
 
-    Returns their log exposure, their mean stress, their share of the units, and the fraction
-    failed half way through each.
-    """
-    failures = which, slice(objective.failures)
-    cells = objective.steps(full).pick(objective.cell[failures])
-    v, mean, _ = cells.at(cells.reach(objective.log_elapsed[failures]))
-    order = np.arange(len(v))[:, None], np.argsort(v, axis=1)
-    share = objective.share[failures][order]
-    return v[order], mean[order], share, share.cumsum(axis=1) - share / 2
+    def _ranked(self, theta: Array, which: Index) -> tuple[Lives, Age, Array, Array]:
+        """Return the outcomes' ages, and the share and the midway fraction failed of each failure.
 
+        The fractions are the product limit on the scale of exposure, which all groups share.
+        """
+        lives = self.objective.life.under(self.design, theta, 0)
+        age, share = lives.age(self.when.take(which), self.group), self.share[which]
+        order = np.arange(len(share))[:, None], np.argsort(age.v, axis=1, kind="stable")
+        failed, ordered = share * ~self.survived, share[order]
+        hazard = failed[order] / np.maximum(1 - ordered.cumsum(axis=1) + ordered, 1e-12)
+        alive = np.ones((len(share), share.shape[1] + 1))
+        alive[:, 1:] = np.cumprod(np.maximum(1 - hazard, 0), axis=1)
+        q = np.empty(share.shape)
+        q[order] = 1 - (alive[:, 1:] + alive[:, :-1]) / 2
+        return lives, age, failed, q
 
-def largest_gap(objective: "StepStressObjective", full: Array) -> Array:
-    """Return, roughly, the largest gap between each test's fitted and observed fractions."""
-    v, _, share, q = _ranked(objective, full, np.arange(len(full)))
-    family = objective.family
-    F = np.exp(family.law.tails(v * np.exp(family.steepening * full[:, 2:])).log_F)
-    return np.where(share > 0, np.abs(F - q), 0.0).max(axis=1)
+    def largest_gap(self, theta: Array) -> Array:
+        """Return, roughly, the largest gap between each test's fitted and observed fractions."""
+        lives, age, failed, q = self._ranked(theta, np.arange(len(theta)))
+        F = np.exp(self.objective.life.law.tails(lives.index(age).value).log_F)
+        return np.where(failed > 0, np.abs(F - q), 0.0).max(axis=1)
 
+    def _straighten(
+        self, theta: Array, which: Index, window: Array, move: bool, room: float = 0.1
+    ) -> Array:
+        """Complete the slopes of ``theta``, by a line through a window of the probability plot.
 
-def _straighten(
-    objective: "StepStressObjective", which: Index, slope: Array, window: Array, move: bool
-) -> Array:
-    """Complete each slope, by a line through a window of the failures' probability plot.
+        With ``move``, the slopes also take a Gauss-Newton step towards a straighter plot.
+        """
+        objective, theta = self.objective, theta.copy()
+        family, frame = objective.life.family, objective.frame
+        scale, shape = frame.blocks[RATE], frame.blocks[SHAPE]
+        _, age, failed, q = self._ranked(theta, which)
+        top = q.max(axis=1, keepdims=True) + 0.25 / objective.devices[which, None]
+        place = q / top
+        if objective.life.immune:
+            q = q / (1 - objective.guess_fraction(theta, IMMUNE, immune_guess(top, room)))
+        inside = (place > window[0]) & (place < window[1])
+        weight = failed * place * (1 - place) * np.where(inside, 1, 1e-6)
+        weight /= weight.sum(axis=1, keepdims=True)
+        # Make v + slopes @ step - width * z small; a ridge holds what must not, or cannot, move.
+        m = scale.place.stop
+        columns = np.empty((len(which), m + 2, len(self.group)))
+        slopes = self.design.rows(self.group).gradients(exposure_slopes(age), len(which))
+        columns[:, :m] = slopes[..., :m].transpose(0, 2, 1)
+        columns[:, m] = -family.law.quantile(
+            q.clip(1e-15, 1 - 1e-15 - 1e-3 * objective.life.immune)
+        )
+        columns[:, -1] = age.v
+        sums = (columns * weight[:, None]) @ columns.transpose(0, 2, 1)
+        known = frame.is_assumed(SHAPE) or not shape.intercept
+        held = np.array([1e-6 if move else 1e9] * m + [1e9 if known else 1e-9])
+        held[: int(scale.intercept)] = 0.0
+        gram, moments = sums[:, :-1, :-1] + np.diag(held), -sums[:, :-1, -1:]
+        moments[:, m] += held[m] * family.tilt(np.array(shape.constant))
+        failures = (failed.sum(axis=1) * objective.devices[which])[:, None, None]
+        ranges = objective.precision[:m, :m] / failures
+        gram[:, :m, :m] += ranges
+        moments[:, :m] -= ranges @ theta[:, :m, None]
+        step = solve_positive(gram, moments)[0][..., 0]
+        step[:, :m] = step[:, :m].clip(-2, 2)
+        if not known:  # a robust loss is infinite for a shape far below 1
+            step[:, m] = step[:, m].clip(
+                1 / 30, 1 / (objective.beta / (0.5 + objective.beta) + 0.05)
+            )
+            theta[:, m] = -family.steepening * np.log(step[:, m])
+        if scale.intercept:
+            step[:, 0] = -sums[:, 0, -1] - (sums[:, 0, 1:-1] * step[:, 1:]).sum(axis=1)
+        theta[:, :m] += step[:, :m]
+        return theta
 
-    With ``move``, the slope also takes a Gauss-Newton step towards a straighter plot.
-    """
-    full = np.zeros((len(which), 3))
-    full[:, 1] = slope
-    v, mean, share, q = _ranked(objective, full, which)
-    family, place = objective.family, q / share.sum(axis=1, keepdims=True)
-    weight = (
-        share * place * (1 - place) * np.where((place > window[0]) & (place < window[1]), 1, 1e-6)
-    )
-    columns = np.ones((len(which), 4, v.shape[1]))
-    columns[:, 1], columns[:, 2], columns[:, 3] = (
-        family.law.quantile(q.clip(1e-15, 1 - 1e-15)),
-        mean,
-        v,
-    )
-    sums = (columns * weight[:, None]) @ columns.transpose(0, 2, 1)
-    sums /= sums[:, :1, :1]
-    # Regress v on z and the mean stress; a ridge holds what must not, or cannot, move.
-    held = np.array([0, 1e-9 if family.has_shape else 1e9, 1e-6 if move else 1e9])
-    gram, moments = sums[:, :3, :3] + np.diag(held), sums[:, :3, 3:] + (held * [0, 1, 0])[:, None]
-    _, width, step = solve_positive(gram, moments)[0][..., 0].T
-    # A robust loss is infinite for a shape far below 1.
-    width = width.clip(1 / 30, 1 / (objective.beta / (0.5 + objective.beta) + 0.05))
-    step = step.clip(-2, 2)
-    full[:, 0] = sums[:, 0, 3] - width * sums[:, 0, 1] - step * sums[:, 0, 2]
-    full[:, 1] += step
-    full[:, 2] = -family.steepening * np.log(width)
-    return full
+    def first(self, which: Index) -> Array:
+        """Take the slopes of an exponential fit, then straighten the probability plot."""
+        whole, move = np.array([0.0, 1.0]), self.objective.life.family.has_shape
+        theta = self._straighten(self._exponential(which), which, whole, move)
+        again = move and self.objective.frame.blocks[RATE].whitening.size
+        return self._straighten(theta, which, whole, move) if again else theta
 
-
-def first_start(objective: "StepStressObjective", which: Index) -> Array:
-    """Take the slope of an exponential fit, then straighten the probability plot."""
-    slope, whole = _exponential_slope(objective, which), np.array([0.0, 1.0])
-    move = objective.family.has_shape
-    full = _straighten(objective, which, slope, whole, move)
-    return _straighten(objective, which, full[:, 1], whole, move) if move else full
-
-
-def other_starts(objective: "StepStressObjective", full: Array, which: Index, count: int) -> Array:
-    """Match late, early or central failures alone, with varied slopes, in a fixed pattern."""
-    pattern = np.random.default_rng(count)
-    windows = pattern.uniform(0.0, 0.6, (count, 1)) + [0, 0.4]
-    factor, steeper = pattern.uniform(-0.2, 1.8, count), pattern.uniform(-0.2, 0.7, count)
-    windows[:2], factor[:2], steeper[:2] = [[0.5, 1.0], [0.0, 0.5]], 1.0, 0.3
-    # A search that ran off has no slope worth keeping.
-    sane = np.abs(full).max(axis=1) < 10
-    slope = np.where(sane, full[:, 1], _exponential_slope(objective, which))
-    starts = np.stack(
-        [_straighten(objective, which, slope * factor[j], windows[j], False) for j in range(count)],
-        axis=1,
-    )
-    starts[..., 2] += objective.family.steepening * steeper
-    return starts
+    def others(self, theta: Array, which: Index, count: int) -> Array:
+        """Match late, early or central failures alone, with varied slopes, in a fixed pattern."""
+        pattern, blocks = np.random.default_rng(count), self.objective.frame.blocks
+        windows = pattern.uniform(0.0, 0.6, (count, 1)) + [0, 0.4]
+        factor, steeper = pattern.uniform(-0.2, 1.8, count), pattern.uniform(-0.2, 0.7, count)
+        windows[:2], factor[:2], steeper[:2] = [[0.5, 1.0], [0.0, 0.5]], 1.0, 0.3
+        # A search that ran off has no slope worth keeping.
+        sane = np.abs(theta[:, : blocks[SHAPE].place.stop]).max(axis=1, initial=0) < 10
+        slopes = slice(int(blocks[RATE].intercept), blocks[RATE].place.stop)
+        base = np.zeros(theta.shape)
+        base[:, slopes] = np.where(sane[:, None], theta, self._exponential(which))[:, slopes]
+        starts = np.stack(
+            [
+                self._straighten(base * factor[j], which, windows[j], False, (0.1, 3.0, 1e3)[j % 3])
+                for j in range(count)
+            ],
+            axis=1,
+        )
+        starts[..., blocks[SHAPE].place] += self.objective.life.family.steepening * steeper[:, None]
+        return starts

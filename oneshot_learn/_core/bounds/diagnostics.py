@@ -1,20 +1,20 @@
-"""Residuals, influence and the power of the divergence test, for one-shot tests."""
+"""Residuals, influence and the power of the divergence test, for inspected tests."""
 
 import numpy as np
 from scipy import special
 
-from ..bounds import statistics
-from ..bounds.chi_square import weighted_critical, weighted_tail
+from ..inspected import loss as one_shot_loss
+from ..inspected.observation import Inspected
 from ..solver.linalg import inverse_positive, square_root
 from ..solver.objective import Objective
 from ..solver.table import Array, Table
-from . import loss as one_shot_loss
-from .observation import OneShotModel
+from . import statistics
+from .chi_square import weighted_critical, weighted_tail
 
 
-def expected_counts(model: OneShotModel, params: Array, table: Table) -> tuple[Array, Array]:
+def expected_counts(model: Inspected, params: Array, table: Table) -> tuple[Array, Array]:
     """Return the expected failures and survivors, ``(batch, rows)``."""
-    at = model.tails(params, table.X, table.tau)
+    at = model.tails(params, table)
     return table.K * np.exp(at.log_F), table.K * np.exp(at.log_R)
 
 
@@ -23,14 +23,14 @@ def _gap(failures: Array, survivors: Array, table: Table) -> Array:
     return np.where(failures < survivors, table.n - failures, survivors - (table.K - table.n))
 
 
-def pearson_residuals(model: OneShotModel, params: Array, table: Table) -> Array:
+def pearson_residuals(model: Inspected, params: Array, table: Table) -> Array:
     """Return ``(n - K F) / √(K F R)``; zero in a row that holds no information."""
     failures, survivors = expected_counts(model, params, table)
     gap = _gap(failures, survivors, table)
     return np.where(gap == 0, 0.0, gap / np.sqrt(failures * survivors / table.K))
 
 
-def deviance_residuals(model: OneShotModel, params: Array, table: Table) -> Array:
+def deviance_residuals(model: Inspected, params: Array, table: Table) -> Array:
     """Return the signed root of twice each row's shortfall in log-likelihood."""
     K, n = np.maximum(table.K, 1), table.n
     best = table.K * one_shot_loss.entropy(n / K, (K - n) / K, 0.0)
@@ -38,26 +38,26 @@ def deviance_residuals(model: OneShotModel, params: Array, table: Table) -> Arra
     return np.sign(_gap(*expected_counts(model, params, table), table)) * np.sqrt(2 * shortfall)
 
 
-def _index_gradient(
-    model: OneShotModel, objective: Objective, params: Array, table: Table
-) -> Array:
+def _index_gradient(model: Inspected, objective: Objective, params: Array, table: Table) -> Array:
     """Return each row's ``w ∂z/∂θ`` in working parameters, for one test."""
     share = table.K / objective.devices[0]
-    return share[:, None] * model.index(params, table.X, table.tau)[1][0] @ objective.to_user
+    return share[:, None] * model.index(params, table)[2][0] @ objective.to_user
 
 
-def influence(model: OneShotModel, objective: Objective, params: Array, table: Table) -> Array:
+def influence(model: Inspected, objective: Objective, params: Array, table: Table) -> Array:
     """Return the influence of a failure and of a survival, ``(rows, 2, p)``, on ``theta``."""
-    at = model.tails(params, table.X, table.tau)
+    at = model.tails(params, table)
     J = objective.information(objective.working_params(params), np.arange(1))[0]
     direction = _index_gradient(model, objective, params, table) @ inverse_positive(J)[0]
     surprise = np.vstack([np.exp(at.log_R), -np.exp(at.log_F)])
-    size = np.where(table.tau > 0, one_shot_loss.residual_weight(at, model.beta) * surprise, 0.0)
+    size = np.where(
+        model.counted(table) > 0, one_shot_loss.residual_weight(at, model.beta) * surprise, 0.0
+    )
     return size.T[:, :, None] * direction[:, None]
 
 
 def divergence_power(
-    model: OneShotModel, table: Table, params: Array, null: Array, alpha: float, normal: bool
+    model: Inspected, table: Table, params: Array, null: Array, alpha: float, normal: bool
 ) -> float:
     """Return the power of the divergence test at the true ``params`` ``(1, p)``.
 
@@ -71,13 +71,15 @@ def divergence_power(
         return np.nan
     margin = weighted_critical(alpha, weights) - statistics.divergence(model, table, params, null)
 
-    true, under = (model.tails(values, table.X, table.tau) for values in (params, null[None]))
+    true, under = (model.tails(values, table) for values in (params, null[None]))
     odds = [
         one_shot_loss.power_log(at.log_F, beta) - one_shot_loss.power_log(at.log_R, beta)
         for at in (true, under)
     ]
     slope = (1 + beta) * (odds[0] - odds[1]) * true.reverse_hazard * np.exp(true.log_F)
-    A = np.where(table.tau > 0, slope, 0.0)[0] @ _index_gradient(model, objective, params, table)
+    A = np.where(model.counted(table) > 0, slope, 0.0)[0] @ _index_gradient(
+        model, objective, params, table
+    )
     theta, which, N = objective.working_params(params), np.arange(1), objective.devices[0]
     root = square_root(objective.covariance(theta, which))[0]
     if normal:
