@@ -148,7 +148,8 @@ class InspectedObjective(LifeObjective):
         """
         life, rows = self.life, slice(None, None, stride)
         theta: Array = np.zeros((len(which), self.size))
-        K, failed = self.share[which] * self.devices[which, None], self.failed[which]
+        K = self.share[which] * self.devices[which, None]
+        failed: Array = self.failed[which]
         smooth: Array = (failed * K + 0.5) / (K + 1)
         if self.since is not None:
             failed = smooth = lots.cumulative(self.table, (failed * K + 0.2) / (K + 0.4 + (K == 0)))

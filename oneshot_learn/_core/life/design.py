@@ -56,7 +56,7 @@ class Design:
 
     def coordinates(self, theta: Array) -> dict[int, Array]:
         """Return each coordinate, ``(batch, rows)`` or ``(batch, 1)``."""
-        at = {}
+        at: dict[int, Array] = {}
         for c, offset in self.offsets.items():
             if c in self.columns:
                 place, Z = self.columns[c]
