@@ -64,7 +64,8 @@ def find_table(grid: Grid, named: list[str], skip: Collection[int], notes: list[
     found = _read_header(rows, start)
     if across is not None:
         _read_times_across(found, rows[start - 1][1] if start else [])
-    if found.body and _holds_units(units := found.body[0][1]):
+    units = found.body[0][1] if found.body else []
+    if units and _holds_units(units) and not _is_spoilt_row(found, units):
         note(found.body[:1], f"units ({listing(filter(None, units))})")
         found.hints = [at(units, j).strip("()[]") + hint for j, hint in enumerate(found.hints)]
         del found.body[0]
@@ -161,6 +162,8 @@ def _across(top: list[list[str]], named: list[str]) -> int | None:
 def _heads_counts(top: list[list[str]], i: int, times: dict[int, Heading]) -> bool:
     """Tell a row of times over counts from a row of data, and from names such as "T1" and "T2"."""
     above, below = top[i - 1] if i else [], top[i + 1]
+    if i + 2 < len(top) and not _has_numbers(below) and not any(map(tally, below)):
+        below = top[i + 2]  # Past a row of units.
     others = {j: meaning(cell) for j, cell in enumerate(top[i]) if cell and j not in times}
     counts = [at(below, j) for j in times]
     numbers = [number for cell in counts if (number := parse_number(cell))]
@@ -217,10 +220,18 @@ def _holds_units(cells: list[str]) -> bool:
     return any(cells[1:]) or len(cells[0]) <= 8 and not starts_as_number(cells[0][-1:])
 
 
+def _is_spoilt_row(found: Found, cells: list[str]) -> bool:
+    """Tell whether a row without numbers is data all the same, since it names a failure mode."""
+    names = found.header
+    modes = [j for j, name in enumerate(names) if meaning(name).kind == "mode"]
+    worded = [j for j in modes if re.match(r"\w", at(cells, j)) and cells[j] != names[j]]
+    return bool(worded) and (worded != [0] or filled(cells) > 1)
+
+
 def _drop_text_rows(found: Found) -> list[Row]:
     """Drop comments, repeats of the header and footnotes. A subheading may matter, so stays."""
     end = len(found.body)
-    while end and not _has_data(found.body[end - 1][1]):
+    while end and not (_has_data(last := found.body[end - 1][1]) or _is_spoilt_row(found, last)):
         end -= 1
     kept: list[Row] = []
     dropped: list[Row] = []

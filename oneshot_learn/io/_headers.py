@@ -92,7 +92,9 @@ _STRESS = _set(
     "degrees degreesc degreesf degreesk degf mpa gpa kpa ksi psi"
 )
 
-FAILURE_LABELS = (_FAILED - {"events"}) | _set("f ng nok nogo bad event exact left l leftcensored")
+FAILURE_LABELS = (_FAILED - {"events"}) | _set(
+    "f ng nok nogo bad event exact left l leftcensored notfired didnotfire failedtofire"
+)
 RUNNING_LABELS = CENSORED | _set(
     "s c r right cens censor susp running stillrunning stillworking inservice removed withdrawn "
     "endoftest"
@@ -133,7 +135,9 @@ def words(text: str) -> list[str]:
     text = text.replace("%", " percent ").replace("#", " number ").replace("s/n", "sn")
     text = re.sub(r"\b(n|num)(?=fail|test|dead|surv|pass)", r"\1 ", text)
     text = re.sub(
-        r"(?<![a-z])no[-_ ]?fire(s?)(?![a-z])|fail(?:ed|ures?) to fire", r"nofire\1", text
+        r"(?<![a-z])not?[-_ ]?fire(s?)(?![a-z])|(?:did )?not fired?|fail(?:ed|ures?) to fire",
+        r"nofire\1",
+        text,
     )
     text = re.sub(r"(?<![a-z])run[-_ ]out", "runout", text)
     text = re.sub(r"\b(hours|days|weeks|months|years|miles|\w*cycles|time)([lu])\b", r"\1 \2", text)
@@ -269,7 +273,7 @@ def heading(cell: str) -> Heading | None:
     found = words(f"{match[1]} {match[3]}")
     known = _TIME | _TIME_QUALIFIERS | _FAILED | _SURVIVED | _TESTED | _FILLER | _CUMULATIVE | _NEW
     rest = [word for word in found if word not in _TIME_UNITS]
-    if not set(rest) <= known | _set("t by after read point pull"):
+    if not set(rest) <= known | _set("t by after read point pull initial baseline"):
         return None
     return Heading(match[2], time_unit(" ".join(found)), " ".join(rest))
 

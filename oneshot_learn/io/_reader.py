@@ -197,10 +197,11 @@ def _find_layout(
     check_not_truncated(table, stresses)
     layout = given_layout(table, options, stresses)
     across.unfold(table, layout, options)
-    dated = dates.find(table, layout, stresses)
+    layout.dated = dates.find(table, layout, stresses)
+    start_end.split_ranges(table, layout)
     RoleFinder(table, layout, options, stresses).find()
     drop_totals(table, layout, totals)
-    if dated:
+    if layout.dated:
         dates.to_ages(table, layout, options)
     return layout
 
@@ -209,7 +210,7 @@ def _read_rows(
     table: Table, layout: Layout, options: Options, stresses: list[Column] | None
 ) -> Rows:
     """Read the numbers, and let the layout's module say what test they describe."""
-    intervals = "start" in layout.roles and (layout.leavers or not layout.grouped)
+    intervals = layout.bounded and (layout.leavers or not layout.grouped)
     tau = np.zeros(len(table.lines)) if intervals else _times(table, layout.roles["time"])
     if layout.grouped:
         if options.failure_values:

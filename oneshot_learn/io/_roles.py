@@ -42,6 +42,12 @@ class Layout:
 
     roles: dict[str, Column] = field(default_factory=dict)
     size: int | None = None
+    dated: bool = False  # Whether "start" and "time" are dates, whose gap is the age.
+
+    @property
+    def bounded(self) -> bool:
+        """Whether each row has a start and an end, between which its failures happened."""
+        return "start" in self.roles and not self.dated
 
     @property
     def grouped(self) -> bool:
@@ -108,7 +114,8 @@ class RoleFinder:
 
     def find(self) -> None:
         """Complete the layout, or ask."""
-        self._times()
+        if not self.layout.dated:
+            self._times()
         if "outcome" not in self.given:
             self._tallies()
             if not self.layout.grouped:
@@ -209,7 +216,7 @@ class RoleFinder:
             raise self._missing("tested")
         for other in tallies:
             del roles[other]
-        if "start" in roles and role == "failed" and np.any(self.table.peek(column) > 1):
+        if self.layout.bounded and role == "failed" and np.any(self.table.peek(column) > 1):
             if self._free("removed"):
                 raise self._missing("tested")
             roles["count"] = column
@@ -269,7 +276,7 @@ class RoleFinder:
         self._assign("outcome", modes)
         if "outcome" in roles:
             return
-        open_ended = "start" in roles and np.isnan(table.peek(roles["time"])).any()
+        open_ended = self.layout.bounded and np.isnan(table.peek(roles["time"])).any()
         if self.options.all_failed:
             _check_no_survivors(table)
         elif "count" in roles and roles["count"].meaning.kind == "failed" and not open_ended:
@@ -302,7 +309,7 @@ class RoleFinder:
         values = self.table.peek(column)
         values = values[~np.isnan(values)]
         whole = np.all(values == np.round(values))
-        return bool(whole and ("start" in self.roles or values.min() <= 1))
+        return bool(whole and (self.layout.bounded or values.min() <= 1))
 
     def _missing(self, role: str) -> ValueError:
         columns = self.table.columns
@@ -314,7 +321,8 @@ class RoleFinder:
         text = f"Found no column for {_DESCRIPTIONS[role]} among {self.table.headers()}. "
         text += f"Name it with {option(role)}"
         if role == "time":
-            text += f", and if each row is an interval, name its start with {option('start')}"
+            text += " (a dose can serve), and if each row is an interval, name its start with "
+            text += option("start")
         elif role == "tested":
             text += ", which also takes one number for every row"
         elif role == "failed":
@@ -392,7 +400,8 @@ def rows_repeat(table: Table) -> bool:
 def _check_is_count(table: Table, count: Column) -> None:
     sizes = table.peek(count)
     serial = len(sizes) >= 6 and np.all(np.diff(sizes) > 0)
-    if serial or np.all(sizes > 1) and rows_repeat(table):
+    produced = bool({"lot", "batch"} & set(words(count.name)))  # Perhaps made, and not tested.
+    if serial or np.all(sizes > 1) and (produced or rows_repeat(table)):
         raise ValueError(
             f"Cannot tell whether column {count} counts devices. Give {option('count')} its name "
             "if it does, or 1 if each row is one device."

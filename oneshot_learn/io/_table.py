@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -222,6 +223,7 @@ class Table:
         )
 
 
+@lru_cache(maxsize=256)
 def _same(unit: str) -> str:
     """Reduce a unit to a form in which its spellings are equal."""
     return time_unit(unit) or named_unit(f"({unit})") or unit
@@ -236,7 +238,9 @@ def _why_no_number(column: Column, row: int) -> str:
         )
     if cell or column.meaning.kind in ("failed", "survived", "cumulative", "removed", "count"):
         return "a number is needed"
+    survivors = ", and a device that did not fail needs the time at which it was last seen working"
     return (
-        "a number is needed in every row. If an empty cell repeats the one above, as merged cells "
-        f"do once they are saved as text, name the column with {option('fill_down')}"
+        f"a number is needed in every row{survivors * (column.meaning.kind == 'time')}. Only if an "
+        "empty cell repeats the one above, as merged cells do once they are saved as text, name "
+        f"the column with {option('fill_down')}"
     )

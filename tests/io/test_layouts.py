@@ -66,6 +66,8 @@ REPEATED = {"inspections": "repeated"}
         ("Lower Upper   Event   Count| 168   168   Left   3| 168   500   Interval   12"
          "| 500  1000   Interval   31|1000  1000   Censored   31", {}),
         ("a,b,n|0,168,3|168,500,12|500,1000,31|1000,inf,31", {"start": "a", "time": "b"}),
+        ("Interval (h),Failures|0-168,3|168-500,12|500-1000,31|>1000,31", {}),
+        ("Interval,Units,Failures|0 to 168 h,77,3|168 to 500 h,74,12|500 to 1000 h,62,31", {}),
         ("168 h,500 h,1000 h|3/77,12/74,31/62", {}),
         ("168 h,500 h,1000 h|77/3,74/12,62/31", {"cells": "tested/failed"}),
         ("Hours,168,500,1000|Tested,77,74,62|Failed,3,12,31", {}),
@@ -96,6 +98,11 @@ def test_two_lots_at_one_stress(sheet, lots):
     text = "|".join(f"{lot},{line}" for lot, line in zip(lots, lines, strict=True))
     data = sheet("Lot,Hours,Tested,Failed|" + text, stress=[])
     assert (data.n_devices, data.K.tolist()) == (127, [77, 76, 73, 50, 48, 47])
+
+
+def test_a_stress_written_in_two_ways_is_one_lot(sheet):
+    text = "Temp,Hours,Tested,Failed|85.0,1,77,3|85,2,74,12|85,3,62,31|85,4,31,1"
+    assert sheet(text).n_devices == 77
 
 
 def test_a_log_of_each_device_at_each_readout(sheet):
@@ -193,6 +200,10 @@ def test_times_alone(sheet):
         ("Lower,Upper,Event,N|0,0,Left,3|0,0,Right,17|10,10,Left,1|10,10,Right,19", {}),
         ("Lot,0 h,10 h,Total|A,3 of 20,1 of 20,4 of 40", {}),
         (",Hours,|Lot,0,10|A,3/20,1/20", {}),
+        ("Made,Test date,Tested,Duds|43831,43831,20,3|43831,2020-01-11,20,1", {}),
+        ("Lot,0 h,10 h|-,pcs,pcs|A,3/20,1/20", {}),
+        ("Lot,Initial,10 h,20 h|A,3/20,1/20,-", {}),
+        ("Age,Tested,Not fired|0,20,3|10,20,1", {}),
         ("Lot,0 h,,10 h,|,Tested,Failed,Tested,Failed|A,20,3,20,1", {}),
         ("N,Week 0,Week 10,Week 20,Total|20,3,1,-,4",
          {"cells": "failed", "inspections": "destructive"}),
@@ -276,6 +287,11 @@ INTERVALS = "Lower,Upper,Event|0,5,Left|5,9,Interval|9,9,Right"
         ("Made,Tested,Result|2004-01-01,2003-01-01,Fail", {}, "line 2.*before"),
         ("Made,Tested,Result|2004-01-01,2014-02-30,Fail", {}, "line 2.*a date such as"),
         ("A,B,Result|2004-01-01,2014-01-01,Fail", {}, "--start.*--time"),
+        ("Made,Tested on|2004-01-01,2014-01-01", {}, "--all-failed"),
+        ("Miles,Mode|n/a,Seal|5,Shaft|9,Censored", {}, "line 2, holds 'n/a'"),
+        ("Miles,Mode|5,Shaft|9,Censored|,Seal", {}, "line 4, is empty"),
+        ("Lot,5 h,10 h,Final|A,3/20,1/20,4/20", {}, "'Final' holds counts"),
+        ("Age,Lot size,Result|5,1000,Pass|6,2000,Fail", {}, "whether column 'Lot size' counts"),
         ("Foo,Event|12,Failed|13,Censored", {}, "no column for the time"),
         ("Hours,Tested,Failed|5,9,1|#REF!,#REF!,#REF!", {}, "line 3.*spreadsheet's error"),
         ("Hours,Tested,Failed|#REF!,#REF!,#REF!|5,9,1", {}, "line 2.*spreadsheet's error"),

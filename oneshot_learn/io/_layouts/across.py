@@ -30,7 +30,10 @@ def unfold(table: Table, layout: Layout, options: Options) -> None:
     named = [
         layout.roles[role] for role in ("failed", "outcome", "survived") if role in layout.roles
     ]
-    counted = any(c.meaning.kind in ("failed", "survived") and c.numeric for c in table.columns)
+    counted = any(
+        c.meaning.kind in ("failed", "survived", "outcome") and any(c.cells) and c not in paired
+        for c in table.columns
+    )
     paired = [c for c in paired if c in named] if named or counted else paired
     if len(paired) > 1:
         raise ValueError(
@@ -58,6 +61,9 @@ def _has_fractions(column: Column) -> bool:
 def _unfold_times(table: Table, layout: Layout, options: Options) -> None:
     corner = table.columns[0].name
     _join_rows(table)
+    for column in table.columns:
+        if column.name.casefold() in ("initial", "baseline") and _has_fractions(column):
+            column.name = f"{column.name} 0"
     headings = {c: found for c in table.columns if (found := heading(c.name))}
     for role in ("start", "time", "failed", "survived", "outcome", "count"):
         if role in options.given:
@@ -74,6 +80,11 @@ def _unfold_times(table: Table, layout: Layout, options: Options) -> None:
     others = [c for c in table.columns if c not in headings and not _sums(table, c, headings)]
     unit = units.pop() if units else time_unit(table.above) or time_unit(corner)
     for column in others:
+        if _has_fractions(column) and column.meaning.kind in ("unknown", "doubtful", "time"):
+            raise ValueError(
+                f"Column {column} holds counts, but its header gives no time. Write the time "
+                "there, as in '250 h', or remove the column."
+            )
         column.merged = True
 
     times = list(next(iter(series.values())))

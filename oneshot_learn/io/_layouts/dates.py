@@ -32,6 +32,7 @@ _FORMS = [
         rf"{_MONTH}[-/]{_YEAR}",
         rf"{_NAME}[- ]{_YEAR}",
         _YEAR,
+        r"(?P<serial>[2-5]\d{4})",  # As a spreadsheet stores the dates from 1954 to 2064.
     )
 ]
 
@@ -45,6 +46,8 @@ def _date(cell: str, day_first: bool) -> datetime | None:
     if not (match := _match(cell)):
         return None
     parts = match.groupdict()
+    if "serial" in parts:
+        return datetime(1899, 12, 30) + timedelta(days=int(parts["serial"]))
     year, month, day = int(parts["y"]), parts.get("m", "1"), parts.get("d", "1")
     if parts.get("either") and not day_first:
         month, day = day, month
@@ -65,7 +68,9 @@ def _date(cell: str, day_first: bool) -> datetime | None:
 
 def _holds_dates(column: Column) -> bool:
     cells = [cell for cell in column.cells[:100] if cell]
-    if all(map(str.isdecimal, cells[:1])) and not {"year", "date"} & set(words(column.name)):
+    worded = {"year", "date", "manufactured", "made", "built"} & set(words(column.name))
+    worded = worded if column.meaning.kind not in ("time", "cumulative") else set()
+    if all(map(str.isdecimal, cells[:1])) and not worded:
         return False  # 2000 may be a number of hours.
     return 2 * sum(_match(cell) is not None for cell in cells) > len(cells)
 

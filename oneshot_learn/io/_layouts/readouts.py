@@ -96,8 +96,10 @@ def _sort(table: Table, layout: Layout, rows: Rows) -> _Lots:
     """Find the lots: by their stresses, by columns that label them, and by their order."""
     lot = rows.conditions()
     for column in table.columns if layout.grouped and not layout.leavers else ():
-        if column not in layout.roles.values() and _may_label(column):
-            finer = rows.conditions(lot, np.array(column.cells)[rows.source])
+        if column not in layout.roles.values() and column.name not in rows.X and _may_label(column):
+            values = table.peek(column)
+            names = np.char.lower(column.cells) if np.isnan(values).any() else values
+            finer = rows.conditions(lot, names[rows.source])
             if 2 * (finer.max() + 1) <= len(lot):
                 lot = finer
     # Where a time comes up twice, its second row belongs to a second lot.

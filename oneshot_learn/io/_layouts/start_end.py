@@ -1,19 +1,49 @@
 """Start and end times: each row's devices failed between them, or were last seen working."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
-from .._headers import LEFT_LABELS, label
+from .._headers import LEFT_LABELS, Meaning, label, words
 from .._messages import option
 from .._numbers import BLANKS
 from .._options import Options
-from .._roles import Layout
+from .._roles import TIMES, Layout
 from .._rows import READOUTS, Floats, Rows, from_intervals
 from .._table import Column, Table
 from . import devices
 
 _OPEN = BLANKS | {"inf", "+inf", "infinity", "∞", "+", ">", "open"}
+_RANGE = re.compile(
+    r"(\d[\d.,]*) ?(?:[-–—]|to) ?(\d[\d.,]*)(\D*)|(>|<=?|≤) ?(\d[\d.,]*)(\D*)", re.I
+)
+
+
+def split_ranges(table: Table, layout: Layout) -> None:
+    """Replace a column of times such as 0-168 and >1000 by a start and an end."""
+    named = [layout.roles["time"]] if "time" in layout.roles else []
+    timed = [c for c in table.columns if c.meaning.kind == "time" or "interval" in words(c.name)]
+    columns = named or timed
+    if len(columns) != 1 or "start" in layout.roles or columns[0].numeric:
+        return
+    (column,) = columns
+    matches = [_RANGE.fullmatch(cell) for cell in column.cells]
+    if 2 * sum(bool(match and match[1]) for match in matches) < len(matches):
+        return
+    sides = []
+    for cell, match in zip(column.cells, matches, strict=True):
+        if match is None:
+            sides.append((cell, cell))
+        elif match[1]:
+            sides.append((match[1] + match[3], match[2] + match[3]))
+        else:
+            time = match[5] + match[6]
+            sides.append((time, "") if match[4] == ">" else ("0", time))
+    table.columns.remove(column)
+    for role, side, cells in zip(TIMES, ("start", "end"), zip(*sides, strict=True), strict=True):
+        layout.roles[role] = Column(f"{column.name}: {side}", Meaning("time"), list(cells))
+        table.columns.append(layout.roles[role])
 
 
 def read(table: Table, layout: Layout, options: Options, rows: Rows) -> Rows:
