@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._core.inspected.lots import refuse_own_visits
 from ._core.inspected.observation import Inspected
 from ._core.life import families
 from ._core.solver.table import Table
@@ -170,6 +171,8 @@ class OneShotEstimator(LifeEstimator):
             reject((table.tau == 0) & (table.n > 0), "n", cause, table.n)
 
     def _own_settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
+        if table is not None and self.beta:
+            refuse_own_visits(table, "A fit above beta=0")
         check_choice(self.fit_intercept, "fit_intercept", (True, False))
         if not names and not self.fit_intercept:
             raise ValueError("With no stress, fit_intercept=False leaves nothing to estimate.")

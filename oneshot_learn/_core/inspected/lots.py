@@ -38,6 +38,32 @@ def previous_rows(table: Table) -> Index:
     return previous
 
 
+def refuse_own_visits(table: Table, what: str) -> None:
+    """Refuse a table of overlapping intervals, whose rows were chosen by their outcome.
+
+    Such a table has the right likelihood, but its rows are not binomial. Its sign is a set of
+    stresses in which every later spell ends with all failed, and failing spells overlap.
+    """
+    later = (table.since > _AT_ONCE * table.tau) & (table.K > 0)
+    if table.batch > 1 or not (later & (table.n == table.K)).any():
+        return
+    table, later = table.tests(0), later.ravel()
+    stress = label_rows([*table.X.T, np.zeros(len(table.X))])[0]
+    suspect = np.isin(stress, np.setdiff1d(stress[later], stress[later & (table.n < table.K)]))
+    rows = np.flatnonzero(suspect & (table.n > 0))
+    rows = rows[np.lexsort((table.tau[rows], table.since[rows], stress[rows]))]
+    a, b = rows[:-1], rows[1:]
+    other = (table.since[a] != table.since[b]) | (table.tau[a] != table.tau[b])
+    overlap = (stress[a] == stress[b]) & other & (table.since[b] < table.tau[a]) & later[b]
+    if overlap.any():
+        first = overlap.argmax()
+        raise ValueError(
+            f"The intervals of rows {a[first]} and {b[first]} overlap, as when each unit has "
+            f"visits of its own. {what} needs readouts on a common schedule. Use beta=0, with "
+            "method='profile' for the intervals."
+        )
+
+
 def generations(previous: Index) -> Iterator[Index]:
     """Yield the rows that start a lot, then those that continue them, and so on."""
     sequel = np.full(len(previous), -1)
@@ -62,6 +88,7 @@ def draw(table: Table, F: Array, size: int, rng: np.random.Generator) -> Table:
 
     It also loses as many as were withdrawn from it in ``table``, while any are left.
     """
+    refuse_own_visits(table, "Simulating the test again")
     previous = previous_rows(table)
     if (previous < 0).all():
         return table._replace(n=1.0 * rng.binomial(table.K.astype(np.int64), F, (size, len(F))))
