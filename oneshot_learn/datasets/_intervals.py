@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._estimator.validation import as_floats, reject, require_finite
+from .._estimator.validation import as_floats, make_target, reject, require_finite
 
 # The `since` of units that were seen working at age 0. At 0 itself nothing is known to work, so
 # their duds would count twice. No life of any family has a measurable chance of ending this soon.
@@ -82,7 +82,7 @@ def interval_table(
     since, tau, K, n = np.array(spells).T
     if X is not None:
         X = X.iloc[sources].reset_index(drop=True) if isinstance(X, pd.DataFrame) else X[sources]
-    return X, pd.DataFrame({"tau": tau, "K": K.astype(int), "n": n.astype(int), "since": since})
+    return X, make_target(tau, K, n, since=since)
 
 
 def _check_rows(lower: ArrayLike, upper: ArrayLike, count: ArrayLike) -> list[Floats]:
@@ -130,19 +130,13 @@ def _spells(starts: Floats, ends: Floats, counts: Floats, readouts: Floats) -> l
             working[start] += count
         elif count:
             failed[start, end] += count
-    total = counts.sum()
-    spells: list[Spell] = []
-    origin = 0.0
-    if total and ((0, 0) in failed or 0 in readouts):
-        duds = failed.pop((0, 0), 0)
-        spells.append((0, 0, total, duds))
-        total -= duds + working.pop(0, 0)
-        origin = AFTER_ZERO
-
+    checked = (0, 0) in failed or 0 in readouts
+    duds, unused = failed.pop((0, 0), 0), working.pop(0, 0)
     intervals = sorted(failed)
     opens, closes = np.array(intervals).reshape(-1, 2).T
     if np.any(opens[1:] < closes[:-1]):
-        return spells + _own_visits(failed, working, origin)
+        at_zero: list[Spell] = [(0, 0, duds + unused, duds)] if duds + unused else []
+        return _own_visits(failed, working, checked) + at_zero
 
     def is_readout(time: float) -> bool:
         before = np.searchsorted(opens, time) - 1
@@ -150,25 +144,35 @@ def _spells(starts: Floats, ends: Floats, counts: Floats, readouts: Floats) -> l
 
     # A unit last seen between two readouts had a visit of its own, so it is a lot of its own.
     apart = Counter({time: count for time, count in working.items() if not is_readout(time)})
-    total -= apart.total()
+    total = failed.total() + working.total() - apart.total()
+    at_start = duds + unused + checked * total
+    spells: list[Spell] = [(0, 0, at_start, duds)] if at_start else []
     found = dict(zip(closes, map(failed.get, intervals), strict=True))
-    since = origin
+    since = AFTER_ZERO * checked
     for time in sorted(filter(is_readout, {*starts, *ends[np.isfinite(ends)], *readouts})):
         if total:
-            spells.append((since, time, total, found.get(time) or 0))
-            total -= spells[-1][3] + working[time]
+            n = found.get(time) or 0
+            spells.append((since, time, total, n))
+            total -= n + working[time]
         since = time
-    return spells + _own_visits(Counter(), apart, origin)
+    return spells + _own_visits(Counter(), apart, checked)
 
 
 def _own_visits(
-    failed: Counter[tuple[float, float]], working: Counter[float], origin: float
+    failed: Counter[tuple[float, float]], working: Counter[float], checked: bool
 ) -> list[Spell]:
     """Write ``R(a) - R(b)`` as surviving to ``a``, and then failing by ``b``."""
+
+    def first_visit(time: float, count: float, n: float) -> list[Spell]:
+        if checked:
+            return [(0, 0, count, 0), (AFTER_ZERO, time, count, n)]
+        return [(0, time, count, n)]
+
     spells: list[Spell] = []
     for (start, end), count in sorted(failed.items()):
         if start:
-            spells += [(origin, start, count, 0), (start, end, count, count)]
+            spells += [*first_visit(start, count, 0), (start, end, count, count)]
     found = Counter({end: count for (start, end), count in failed.items() if not start})
-    seen_once = sorted((found + working).items())
-    return spells + [(origin, time, count, found[time]) for time, count in seen_once]
+    for time, count in sorted((found + working).items()):
+        spells += first_visit(time, count, found[time])
+    return spells

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
+from .._estimator.validation import make_target
 from ._counts import drop_totals, read_tallies, row_sizes
 from ._files import read_grid
 from ._headers import time_unit
@@ -254,7 +255,7 @@ def _result(name: str, table: Table, layout: Layout, rows: Rows) -> Bunch:
     columns["stress"] = list(X.columns)
     unit = time_unit(" ".join(f"{roles[r].name} {roles[r].unit}" for r in TIMES if r in roles))
     since = {} if rows.since is None else {"since": rows.since}
-    y = pd.DataFrame({"tau": rows.tau, "K": rows.K, "n": rows.n, **since})
+    y = make_target(rows.tau, rows.K, rows.n, since=rows.since)
     y.attrs.update(kind=rows.kind, time_unit=unit)
     counts = pd.DataFrame({**since, "time": rows.tau, "tested": rows.K, "failed": rows.n})
     n_devices = rows.devices or int(rows.K.sum())

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from oneshot_learn._core.inspected.lots import previous_rows
+from oneshot_learn._estimator.validation import check_table
 from oneshot_learn.datasets import interval_table
 
 inf = np.inf
@@ -55,6 +57,8 @@ def test_likelihood(seed):
     R = survival(y["tau"]) / np.where(y["since"] > 0, survival(y["since"]), 1)
     found = np.sum(np.log((1 - R) ** y["n"] * R ** (y["K"] - y["n"])))
     assert found == pytest.approx(count @ np.log(chances), rel=1e-12)
+    table = check_table(None, y, None, None)[0]
+    assert table.K[previous_rows(table) < 0].sum() == count.sum()  # No unit is in two lots.
 
 
 @pytest.mark.parametrize(

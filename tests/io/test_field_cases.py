@@ -6,8 +6,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from oneshot_learn import LogNormalOneShot, WeibullExactTimes, WeibullOneShot
 from oneshot_learn.cli import main
 from oneshot_learn.io import read_table
+from oneshot_learn.pipeline import make_pipeline
+from oneshot_learn.preprocessing import Arrhenius
 
 CASES = Path(__file__).parents[1] / "data" / "field_cases"
 SEPARATE = {"inspections": "destructive"}
@@ -83,6 +86,31 @@ def test_details():
     dates = pd.read_csv(CASES / "dates.csv", parse_dates=["Manufactured", "Test date"])
     ages = (dates["Test date"] - dates["Manufactured"]).dt.days
     assert read("dates.csv").tau.tolist() == ages.tolist()
+
+
+def fitted(name, model):
+    data = read(name)
+    return model.fit(data.X, data.y)
+
+
+def test_fitted_values():
+    """The expected values are those of an independent implementation."""
+    model = make_pipeline(Arrhenius(), WeibullOneShot(beta=0, shape="constant"))
+    use = pd.DataFrame({"Temp (C)": [85]})
+    found = fitted("readouts.csv", model).predict_reliability(use, 10_000)
+    assert found == pytest.approx(0.77355, abs=1e-5)
+
+    model = fitted("number_in_group.csv", make_pipeline(Arrhenius(), WeibullExactTimes(beta=0)))
+    use = pd.DataFrame({"Temperature": [40]})
+    assert model.predict_reliability(use, 2000) == pytest.approx(0.962, abs=5e-4)
+    assert model.predict_quantile(use, 0.1) == pytest.approx(4148, abs=0.5)
+
+    model = fitted("firings.csv", WeibullOneShot(beta=0, duds=True))
+    assert model.predict_failure_probability(None, 0) == pytest.approx(0.022155, abs=1e-6)
+    assert model.predict_reliability(None, 35) == pytest.approx(0.59622, abs=1e-5)
+
+    model = fitted("age_zero.csv", LogNormalOneShot(beta=0))
+    assert model.predict_quantile(None, 0.5) == pytest.approx(10.7695, abs=1e-4)
 
 
 def test_the_command_asks_and_is_answered_in_flags(capsys):

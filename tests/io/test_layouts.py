@@ -292,6 +292,7 @@ INTERVALS = "Lower,Upper,Event|0,5,Left|5,9,Interval|9,9,Right"
         ("Miles,Mode|5,Shaft|9,Censored|,Seal", {}, "line 4, is empty"),
         ("Lot,5 h,10 h,Final|A,3/20,1/20,4/20", {}, "'Final' holds counts"),
         ("Age,Lot size,Result|5,1000,Pass|6,2000,Fail", {}, "whether column 'Lot size' counts"),
+        ("From,To,Failed|1,0,0|5,100,5", {"tested": 30}, "line 2, the start is not before"),
         ("Foo,Event|12,Failed|13,Censored", {}, "no column for the time"),
         ("Hours,Tested,Failed|5,9,1|#REF!,#REF!,#REF!", {}, "line 3.*spreadsheet's error"),
         ("Hours,Tested,Failed|#REF!,#REF!,#REF!|5,9,1", {}, "line 2.*spreadsheet's error"),

@@ -256,7 +256,7 @@ def _convert(table: Table, layout: Layout, lots: _Lots, cumulative: bool | None)
     since = lots.before(rows.tau).astype(float)
     if start := layout.roles.get("start"):
         stated = np.nan_to_num(table.numbers(start, ("", "-")))[rows.source]
-        refuse((stated >= rows.tau) & (rows.tau > 0), "the start is not before the end.")
+        refuse((stated >= rows.tau) & (stated > 0), "the start is not before the end.")
         refuse(stated < since, "the interval starts before the previous one has ended.")
         rows, K, n, since, later = _fill_gaps(rows, K, n, stated, since, lots.later)
     else:
