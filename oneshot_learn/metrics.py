@@ -1,7 +1,7 @@
 """Scorers for scikit-learn's searches.
 
-Each is called as ``scorer(model, X, y)`` or ``scorer(model, X, tau, K, n)``. Higher is better,
-so errors are negated. A fit that did not converge scores NaN, which a search ranks last.
+Each is called as ``scorer(model, X, y)`` or ``scorer(model, X, tau, K, n, since=since)``. Higher is
+better, so errors are negated. A fit that did not converge scores NaN, which a search ranks last.
 """
 
 from collections.abc import Callable
@@ -24,25 +24,27 @@ _Scorer = Callable[..., float]
 
 def _request_counts() -> MetadataRequest:
     request = MetadataRequest(owner="scorer")
-    for name in ("K", "n"):
+    for name in ("K", "n", "since"):
         request.score.add_request(param=name, alias=True)
     return request
 
 
 def _routed(scorer: Any) -> _Scorer:
-    """Have metadata routing pass ``K`` and ``n`` to a function."""
+    """Have metadata routing pass ``K``, ``n`` and ``since`` to a function."""
     scorer.get_metadata_routing = _request_counts
     return scorer
 
 
 @_routed
-def max_ae_scorer(estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = None) -> float:
+def max_ae_scorer(
+    estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = None, *, since: Any = None
+) -> float:
     """Return minus the largest gap between a row's observed and fitted fractions failed.
 
     Parameters
     ----------
     estimator : fitted model
-    X, y, K, n
+    X, y, K, n, since
         A test, in either form that ``fit`` takes.
 
     Returns
@@ -56,16 +58,18 @@ def max_ae_scorer(estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = 
     >>> round(max_ae_scorer(median_10, None, [10, 10], 10, [4, 8]), 3)
     -0.3
     """
-    return -gap_size("max_ae", estimator, X, y, K, n)
+    return -gap_size("max_ae", estimator, X, y, K, n, since)
 
 
 @_routed
-def rmse_scorer(estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = None) -> float:
+def rmse_scorer(
+    estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = None, *, since: Any = None
+) -> float:
     """Return minus the root mean square, over rows, of observed less fitted fractions failed.
 
     Parameters
     ----------
-    estimator, X, y, K, n
+    estimator, X, y, K, n, since
         As in ``max_ae_scorer``.
 
     Returns
@@ -79,18 +83,21 @@ def rmse_scorer(estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = No
     >>> round(rmse_scorer(median_10, None, [10, 10], 10, [4, 8]), 3)
     -0.224
     """
-    return -gap_size("rmse", estimator, X, y, K, n)
+    return -gap_size("rmse", estimator, X, y, K, n, since)
 
 
 @_routed
-def brier_scorer(estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = None) -> float:
+def brier_scorer(
+    estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = None, *, since: Any = None
+) -> float:
     """Return minus the Brier score of a one-shot test, ``Σ (n R² + (K - n) F²) / Σ K``.
 
-    It is bounded, so one wild held-out row cannot outweigh all the others.
+    It is bounded, so one wild held-out row cannot outweigh all the others. Each readout of a unit
+    is one forecast.
 
     Parameters
     ----------
-    estimator, X, y, K, n
+    estimator, X, y, K, n, since
         As in ``max_ae_scorer``.
 
     Returns
@@ -104,10 +111,12 @@ def brier_scorer(estimator: Any, X: Any, y: ArrayLike, K: Any = None, n: Any = N
     >>> round(brier_scorer(median_10, None, [10, 10], 10, [4, 8]), 3)
     -0.25
     """
-    inner, table = scored_table(estimator, X, y, K, n)
+    inner, table = scored_table(estimator, X, y, K, n, since)
     model = inner._model()
     if not isinstance(model, Inspected):
-        raise TypeError(f"brier_scorer is for one-shot tests, not {type(inner).__name__}.")
+        raise TypeError(
+            f"brier_scorer is for one-shot tests and readouts, not {type(inner).__name__}."
+        )
     if not inner.converged_:
         return np.nan
     with np.errstate(all="ignore"):
@@ -122,7 +131,9 @@ class _WarwickJones:
     def __init__(self, pilot: float, at: Any) -> None:
         self.pilot, self.at = pilot, at
 
-    def __call__(self, estimator: Any, X: Any, y: Any, K: Any = None, n: Any = None) -> float:
+    def __call__(
+        self, estimator: Any, X: Any, y: Any, K: Any = None, n: Any = None, *, since: Any = None
+    ) -> float:
         if not unwrap(estimator).estimator.converged_:
             return np.nan
         return -warwick_jones(estimator, pilot_params(estimator, self.pilot), self.at)

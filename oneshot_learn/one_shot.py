@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._core.inspected.lots import refuse_own_visits
 from ._core.inspected.observation import Inspected
@@ -191,7 +191,8 @@ class OneShotEstimator(LifeEstimator):
         random_state: Any = None,
         *,
         since: ArrayLike | None = None,
-    ) -> NDArray[np.int64]:
+        return_K: bool = False,
+    ) -> Any:
         """Simulate the failure counts of a test.
 
         Parameters
@@ -207,11 +208,15 @@ class OneShotEstimator(LifeEstimator):
         random_state : int, Generator, RandomState or None
         since : array-like of shape (rows,) or float, optional
             The time of the readout before. A lot then loses the units that fail, and a fall in
-            ``K`` from one readout to the next is a withdrawal.
+            ``K`` from one readout to the next is a withdrawal of that many survivors.
+        return_K : bool, default=False
+            Also return the units that each readout found on test, which ``fit`` takes as ``K``.
 
         Returns
         -------
-        ndarray of shape (n_samples, rows)
+        n : ndarray of int, of shape (n_samples, rows)
+        K : ndarray of int, of shape (n_samples, rows)
+            Only with ``return_K``.
         """
         params = self._params()
         design, names = check_table(X, tau, K, 0, since)
@@ -219,7 +224,8 @@ class OneShotEstimator(LifeEstimator):
         size = check_whole(n_samples, "n_samples")
         with np.errstate(all="ignore"):
             drawn = self._model().simulate(params, design, size, make_rng(random_state))
-        return drawn.n.astype(np.int64)
+        n = drawn.n.astype(np.int64)
+        return (n, np.broadcast_to(drawn.K, n.shape).astype(np.int64)) if return_K else n
 
 
 class LogNormalOneShot(OneShotEstimator):

@@ -37,9 +37,13 @@ class Observation(ABC):
         """Select the rows that are ``counted`` in any test of the batch."""
         return table.rows(np.atleast_2d(self.counted(table)).max(axis=0) > 0)
 
+    def entering(self, table: Table) -> Array:
+        """Return the units of one test that are first ``counted`` in each row."""
+        return self.counted(table)
+
     def units(self, table: Table) -> float:
         """Count the units of one test, however often each was seen."""
-        return float(self.counted(table).sum())
+        return float(self.entering(table).sum())
 
     @abstractmethod
     def objective(self, table: Table) -> Objective:

@@ -163,9 +163,15 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         """Return the parameters that pin down what a fit would infer from the table's times."""
         return {}
 
-    def _design_parameters(self, truth: Any) -> dict[str, Any]:
-        """Return the parameters needed to fit tests that the fitted ``truth`` simulates."""
-        return {}
+    def _design_parameters(self, plan: Any) -> dict[str, Any]:
+        """Return the parameters needed to fit tests that the observation ``plan`` simulates."""
+        changes = plan.life.change_times
+        if self._changes() not in ((), changes) or (changes and not hasattr(self, "change_times")):
+            raise ValueError(
+                f"{self!r} does not describe the simulated test, which has change_times="
+                f"{list(changes)}."
+            )
+        return {"change_times": changes} if changes else {}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -383,7 +389,8 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
     ) -> float:
         """Return the mean log-likelihood per device.
 
-        The measure does not depend on ``beta``, so the scores of different betas compare.
+        The measure does not depend on ``beta``, so the scores of different betas compare. A device
+        that was read out several times counts once.
 
         Parameters
         ----------
@@ -418,7 +425,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         table, weight = table.rows(used), weight[used]
         with np.errstate(all="ignore"):
             total = model.log_likelihood(params, table)[0] @ weight
-        return float(total / (table.K @ weight))
+        return float(total / (model.entering(table) @ weight))
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters, with normal intervals and tests against zero.

@@ -13,7 +13,15 @@ from .._core.solver.table import Array, Table
 from .._core.timed.observation import Timed
 from .._core.timed.spells import ROUNDING
 from .base import LifeEstimator
-from .validation import check_number, check_table, check_whole, make_rng, reject, target_of
+from .validation import (
+    as_floats,
+    check_number,
+    check_table,
+    check_whole,
+    make_rng,
+    reject,
+    target_of,
+)
 
 PARAMETERS_DOC = """
     end_time : float or None, default=None
@@ -110,20 +118,12 @@ class TimedEstimator(LifeEstimator):
         end = self._ends(table)[0]
         return {"end_time": end, "time_unit": self._unit(table, end)}
 
-    def _design_parameters(self, truth: Any) -> dict[str, Any]:
-        plan = truth._model()
-        changes = plan.life.change_times
-        known = ((), changes) if self._stepped() or not changes else ()
-        if self._changes() not in known or self.end_time not in (None, plan.end):
+    def _design_parameters(self, plan: Any) -> dict[str, Any]:
+        if self.end_time not in (None, plan.end):
             raise ValueError(
-                f"{self!r} does not describe the simulated test, which has change_times="
-                f"{list(changes)} and end_time={plan.end:g}."
+                f"{self!r} does not describe the simulated test, which has end_time={plan.end:g}."
             )
-        return {"end_time": plan.end} | ({"change_times": changes} if changes else {})
-
-    def _planned_model(self) -> Timed:
-        """Return the model of a new test, in which no unit is withdrawn."""
-        return replace(self._model(), withdrawals=False, horizon=self.end_time_)
+        return {"end_time": plan.end} | super()._design_parameters(plan)
 
     def _refuse(self, model: Observation, table: Table, stopped_at: Array) -> None:
         assert isinstance(model, Timed)
@@ -156,8 +156,10 @@ class TimedEstimator(LifeEstimator):
         n_units: ArrayLike,
         n_samples: int = 1,
         random_state: Any = None,
+        *,
+        end_times: ArrayLike | None = None,
     ) -> list[tuple[pd.DataFrame | Array | None, pd.DataFrame]]:
-        """Simulate tests with exact times, which stop at this model's end.
+        """Simulate tests with exact times, which stop at this model's end or at ``end_times``.
 
         Parameters
         ----------
@@ -168,6 +170,9 @@ class TimedEstimator(LifeEstimator):
         n_samples : int, default=1
             The number of simulated tests.
         random_state : int, Generator, RandomState or None
+        end_times : float or array-like of shape (groups,), optional
+            The time at which each group's survivors leave the test. To withdraw some units
+            early, give them a group of their own, at the same stresses.
 
         Returns
         -------
@@ -183,8 +188,7 @@ class TimedEstimator(LifeEstimator):
         200
         """
         params = self._params()
-        design = self._design(X, n_units)
-        model = self._planned_model()
+        model, design = self._plan(X, n_units, end_times)
         size = check_whole(n_samples, "n_samples")
         with np.errstate(all="ignore"):
             drawn = model.simulate(params, design, size, make_rng(random_state))
@@ -197,13 +201,19 @@ class TimedEstimator(LifeEstimator):
             tables.append((named if self.n_features_in_ else None, target_of(test)))
         return tables
 
-    def _design(self, X: Any, n_units: ArrayLike) -> Table:
-        """Check groups and their numbers of units, and lay them out for ``simulate``."""
+    def _plan(self, X: Any, n_units: ArrayLike, end_times: Any = None) -> tuple[Timed, Table]:
+        """Check the groups of a new test, and return the model and the table that simulate it."""
         if X is not None and np.ndim(X) == 1:
             X = np.asarray(X)[None]
-        design = check_table(self._conditions(X), 1.0, n_units, 0)[0]
+        stresses, end = self._conditions(X), self.end_time_
+        ends = as_floats(1.0 if end_times is None else end_times, "end_times")
+        reject(~((ends > 0) & (ends < np.inf)), "end_times", "is not a finite time after 0", ends)
+        design = check_table(None if X is None else stresses, ends, n_units, 0)[0]
         if not design.K.any():
             raise ValueError("n_units must be at least 1.")
-        if self._model().life.immune and self.end_time_ == np.inf:
+        ends = design.tau[design.K > 0]
+        end = end if end_times is None else float(ends.max())
+        if self._model().life.immune and end == np.inf:
             raise ValueError("Immune units never fail, so the simulated test needs an end_time.")
-        return design
+        model = replace(self._model(), end=end, horizon=end, withdrawals=bool(np.ptp(ends)))
+        return model, design

@@ -12,18 +12,25 @@ from sklearn.exceptions import ConvergenceWarning
 from .._core.bounds import diagnostics as one_shot_diagnostics
 from .._core.bounds import resampling
 from .._core.fitting import Fits
+from .._core.inspected.lots import refuse_own_visits
+from .._core.solver.assumptions import ranges
 from .._core.solver.table import Array, Table
 from .._estimator.validation import check_choice, check_whole, make_rng
+from ._assumed import at_edge
 from ._results import HypothesisResult
 from ._subject import Subject, fitted, one_shot, row_positions
 
 
-def _why_not_chi_square(subject: Subject, expected: Array) -> str | None:
+def _why_not_chi_square(subject: Subject, params: Array, expected: Array) -> str | None:
     """Say why Pearson's statistic has no chi-square law here; the counts follow Cochran's rule."""
     if subject.model.beta:
         return "beta is above 0"
     if subject.model.penalty:
         return "the fit is penalised"
+    if ranges(subject.model.assumed):
+        return "a parameter is assumed to lie in a range"
+    if at_edge(subject.model, params):
+        return "a fraction is estimated at 0"
     if (subject.table.K == 1).any():
         return "some rows hold a single device"
     if expected.min() < 1 or (expected < 5).mean() > 0.2:
@@ -65,10 +72,12 @@ def goodness_of_fit(
     ----------
     model : fitted estimator or wrapper
     method : {"pearson", "largest_gap"}, default="pearson"
-        Pearson's ``Σ (n - K F)² / (K F R)``, for one-shot tests; or the largest gap between
+        Pearson's ``Σ (n - K F)² / (K F R)``, for inspected tests; or the largest gap between
         observed and expected failures. The gap's p-value is by the parametric bootstrap. So is
-        Pearson's, unless beta and the penalty are 0, every expected count of failures and of
-        survivors is at least 1, and four in five are at least 5.
+        Pearson's, unless beta and the penalty are 0, no range is assumed, no fraction is
+        estimated at 0, every expected count of failures and of survivors is at least 1, and four
+        in five are at least 5. Its degrees of freedom are the rows less the parameters on which
+        there is no assumption.
     n_resamples : int, default=2000
     random_state : int, Generator, RandomState or None
 
@@ -93,12 +102,14 @@ def goodness_of_fit(
     subject, fits = fitted(model)
     check_choice(method, "method", ("pearson", "largest_gap"))
     size = check_whole(n_resamples, "n_resamples")
-    table = subject.table.rows((subject.table.K > 0) & (subject.table.tau > 0))
+    refuse_own_visits(subject.table, "A test of the fit")
+    table = subject.model.informative(subject.table)
     subject = subject._replace(table=table)
-    spare = len(table.X) - len(subject.labels)
+    unknown = len(subject.labels) - len(subject.model.assumed)
+    spare = len(table.X) - unknown
     if spare < 1:
         raise ValueError(
-            f"The fit cannot be tested: {len(subject.labels)} parameters can match {len(table.X)} "
+            f"The fit cannot be tested: {unknown} parameters can match {len(table.X)} "
             "rows exactly. Test at more conditions, or fit a simpler model."
         )
     measure: Callable[[Array, Table], Array] = subject.model.largest_gap
@@ -115,7 +126,7 @@ def goodness_of_fit(
     if method == "pearson":
         with np.errstate(all="ignore"):
             expected = np.hstack(one_shot_diagnostics.expected_counts(numerics, fits.params, table))
-        reason = _why_not_chi_square(subject, expected)
+        reason = _why_not_chi_square(subject, fits.params[0], expected)
         if reason is None:
             pvalue = float(special.chdtrc(spare, statistic))
             return HypothesisResult(name, "the fit", statistic, pvalue, df, "chi-square")
@@ -136,9 +147,9 @@ def residuals(model: Any) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        By position in the table given to ``fit``: ``tau``, ``K``, the ``observed`` and ``expected``
-        failures, and the ``pearson`` and ``deviance`` residuals, which are positive where more
-        failed than expected.
+        By position in the table given to ``fit``: ``since`` for readouts, ``tau``, ``K``, the
+        ``observed`` and ``expected`` failures among those ``K``, and the ``pearson`` and
+        ``deviance`` residuals, which are positive where more failed than expected.
 
     Examples
     --------
@@ -154,8 +165,10 @@ def residuals(model: Any) -> pd.DataFrame:
     """
     subject, fits = fitted(model)
     numerics, table = one_shot(subject.model, "The table of residuals"), subject.table
+    refuse_own_visits(table, "The table of residuals")
+    columns: dict[str, Any] = {"since": table.since} if table.since.any() else {}
     with np.errstate(all="ignore"):
-        columns = {
+        columns |= {
             "tau": table.tau,
             "K": table.K.astype(np.int64),
             "observed": table.n.astype(np.int64),

@@ -10,6 +10,7 @@ import pandas as pd
 from .._core.solver.restrictions import FunctionRestriction, LinearRestriction, Restriction
 from .._core.solver.table import Array
 from .._estimator.validation import as_floats, check_order, require_finite
+from ._assumed import contradicted, fixed_values, refuse_fixed
 from ._subject import Subject
 
 
@@ -18,6 +19,7 @@ class Hypothesis(NamedTuple):
 
     restriction: Restriction
     text: str
+    involved: tuple[int, ...]  # the places of the parameters that it depends on
 
 
 def positions(wanted: list[Any], labels: list[str]) -> list[int]:
@@ -45,7 +47,8 @@ def _coefficients(name: str, subject: Subject) -> list[str]:
     if name in subject.labels:
         return [name]
     columns = {label: label.partition(":")[2] for label in subject.labels}
-    columns = {label: column for label, column in columns.items() if column != "intercept"}
+    own = {"scale:intercept", "shape:intercept", "duds:logit", "immune:logit"}
+    columns = {label: column for label, column in columns.items() if label not in own}
     found = [label for label in columns if _stems_from(columns[label], name, subject.inputs)]
     if not found:
         raise ValueError(
@@ -159,6 +162,15 @@ def _function(function: Callable, labels: list[str], at: Array) -> FunctionRestr
     return FunctionRestriction(many, count)
 
 
+def _involved(restriction: Restriction, point: Array) -> tuple[int, ...]:
+    if isinstance(restriction, LinearRestriction):
+        return tuple(np.flatnonzero(restriction.matrix.any(axis=0)).tolist())
+    assert isinstance(restriction, FunctionRestriction)
+    with np.errstate(all="ignore"):
+        values = restriction.function(point + 1e-3 * np.eye(len(point) + 1, len(point)))
+    return tuple(np.flatnonzero((values[:-1] != values[-1]).any(axis=1)).tolist())
+
+
 def read_hypothesis(hypothesis: Any, subject: Subject, at: Array) -> Hypothesis:
     """Read a hypothesis whose equations are independent at one of the points ``at`` at least."""
     labels = subject.labels
@@ -186,26 +198,40 @@ def read_hypothesis(hypothesis: Any, subject: Subject, at: Array) -> Hypothesis:
         frame = restriction.frame(objective, objective.working_params(at), np.arange(len(at)))
     if not np.isfinite(frame.values).all(axis=1).any():
         raise ValueError(f"The hypothesis is not finite at the parameters {at[0].tolist()}.")
+    involved = _involved(restriction, at[np.isfinite(frame.values).all(axis=1).argmax()])
     if not np.isfinite(frame.distance).all(axis=1).any():
+        refuse_fixed(subject.model, labels, involved, "the hypothesis cannot be tested")
         raise ValueError(
             "The restrictions are dependent: one follows from the others, contradicts them, or "
             "does not change with the parameters. State each restriction once."
         )
     if isinstance(restriction, LinearRestriction):
-        return Hypothesis(restriction, _equations(restriction, labels))
+        return Hypothesis(restriction, _equations(restriction, labels), involved)
     name = getattr(hypothesis, "__name__", "")
-    return Hypothesis(restriction, f"{name if name.isidentifier() else 'function'}(params) = 0")
+    return Hypothesis(
+        restriction, f"{name if name.isidentifier() else 'function'}(params) = 0", involved
+    )
 
 
-def read_null(null: Any, labels: list[str]) -> Array:
-    """Read a simple null, which gives every parameter a value."""
-    remedy = f"The divergence test needs a value for every parameter: {labels}."
+def read_null(null: Any, subject: Subject) -> Array:
+    """Read a simple null, which gives every parameter a value. Labels may omit the fixed ones."""
+    labels, known = subject.labels, fixed_values(subject.model)
+    values: Array | None = None
     if isinstance(null, Mapping | pd.Series) and all(isinstance(key, str) for key in dict(null)):
         fixed = _fixed(null, labels)
-        if (fixed.matrix.sum(axis=0) == 1).all():
-            return fixed.target @ fixed.matrix
+        times, values = fixed.matrix.sum(axis=0), fixed.target @ fixed.matrix
+        for place, value in known.items():
+            if not times[place]:
+                times[place], values[place] = 1, value
+        values = values if (times == 1).all() else None
     elif np.iterable(null) and all(np.isscalar(v) and not isinstance(v, str) for v in null):
         values = _finite(null, "null_params")
-        if values.shape == (len(labels),):
-            return values
-    raise ValueError(f"{remedy} For a hypothesis on some of them, use wald_test or rao_test.")
+    if values is None or values.shape != (len(labels),):
+        raise ValueError(
+            f"The divergence test needs a value for every parameter: {labels}. For a hypothesis "
+            "on some of them, use wald_test or rao_test."
+        )
+    moved = contradicted(subject.model, values)
+    refuse_fixed(subject.model, labels, moved, "the null cannot give it another value")
+    values[list(known)] = list(known.values())
+    return values

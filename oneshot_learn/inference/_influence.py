@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._core.bounds import diagnostics as one_shot_diagnostics
 from .._core.bounds import statistics
-from .._core.solver.table import Array
+from .._core.solver.table import Array, Table
+from .._core.timed import spells
 from .._core.timed.observation import Timed
 from .._estimator.validation import as_floats, check_choice, reject
 from .._estimator.wrappers import as_profiles, unwrap
@@ -27,6 +28,16 @@ def _by_row(model: Any, subject: Subject, params: Array, all_rows: bool) -> tupl
     return moves @ objective.to_user.T, index
 
 
+def _end_of_group(numerics: Timed, group: Table) -> float:
+    """Return the time to which these rows' units were watched; the test's end if there are none."""
+    if not (numerics.withdrawals and group.tau.any()):
+        return numerics.end
+    tau, K, n = (column[None] for column in group[1:4])
+    return float(
+        spells.cut(np.zeros(len(group.X), np.intp), tau, K, n, numerics.horizon).end[0, -1]
+    )
+
+
 def _by_time(
     model: Any, subject: Subject, params: Array, t: Any, profile: Any, survivor: bool
 ) -> tuple[Array, pd.Index]:
@@ -37,15 +48,16 @@ def _by_time(
         estimator, transform = unwrap(model)
         stresses = estimator._conditions(transform(as_profiles(profile)))
     if (stresses != stresses[0]).any():
-        raise ValueError("There are several profiles. Give the stresses of one, as profile=.")
-    last = numerics.end if numerics.end < np.inf else table.tau.max()
-    if survivor and (t is not None or numerics.end == np.inf):
+        raise ValueError("There are several profiles of stress. Give one group's, as profile=.")
+    end = _end_of_group(numerics, table.rows((stresses[0] == table.X).all(axis=1) & (table.K > 0)))
+    last = end if end < np.inf else table.tau.max()
+    if survivor and (t is not None or end == np.inf):
         raise ValueError("A survivor is seen at the end of the test: it needs an end, and no t.")
     times = np.linspace(0, last, 201)[-1 if survivor else 1 :]
     if t is not None:
         times = as_floats(t, "t").ravel()
-        inside = (times > 0) & (times <= numerics.end) & np.isfinite(times)
-        reject(~inside, "t", f"is not after 0 and by the end, {numerics.end:g},", times)
+        inside = (times > 0) & (times <= end) & np.isfinite(times)
+        reject(~inside, "t", f"is not after 0 and by the end, {end:g},", times)
     moves = numerics.influence(params, table, stresses[0], times, np.full(len(times), not survivor))
     return moves, pd.Index(times, name="time")
 
@@ -61,9 +73,9 @@ def influence(
 ) -> pd.DataFrame:
     """Tabulate how the estimate moves when some devices are replaced by one outcome.
 
-    One-shot: if a small share ``ε`` of a row's devices is made to fail (or to survive) whatever
+    Inspected: if a small share ``ε`` of a row's devices is made to fail (or to survive) whatever
     the model says, the estimate moves by ``ε`` times the influence ``J⁻¹ w g (y - F) D``.
-    Step stress: if a share ``ε`` of all units is made to fail at the time ``t``, it moves by
+    Exact times: if a share ``ε`` of all units is made to fail at the time ``t``, it moves by
     ``ε`` times ``J⁻¹ (u f^β - ξ)``.
 
     Parameters
@@ -73,20 +85,21 @@ def influence(
         As in ``wald_test``. It adds the column ``wald``: the second-order influence on the Wald
         statistic per device, were the null true. The first-order one is zero.
     all_rows : bool, default=False
-        One-shot: give the outcome to the same share of every row at once.
+        Inspected: give the outcome to the same share of every row at once.
     t : array-like, optional
-        Step stress: the failure times; by default 200 that span the test.
-    profile : array-like of shape (steps,), optional
-        Step stress: the stresses of those units; needed if the test had several profiles.
+        Exact times: the failure times; by default 200 that span the group's time on test.
+    profile : array-like of shape (columns,), optional
+        Exact times: the stresses of those units, by column or by step; needed if the test had
+        several groups.
     survivor : bool, default=False
-        Step stress: give the influence of surviving to the end, in place of failing.
+        Exact times: give the influence of surviving to the group's end, in place of failing.
 
     Returns
     -------
     DataFrame
-        A column for each parameter. One-shot: the index is the ``row``, by position in the
+        A column for each parameter. Inspected: the index is the ``row``, by position in the
         table, and the ``outcome``, "failure" or "survival"; with ``all_rows``, the outcome
-        alone. Step stress: the index is the ``time``.
+        alone. Exact times: the index is the ``time``.
 
     Examples
     --------
@@ -105,12 +118,13 @@ def influence(
         if isinstance(subject.model, Timed) and not all_rows:
             moves, index = _by_time(model, subject, fits.params, t, profile, survivor)
         elif t is not None or profile is not None or survivor:
-            raise ValueError("t, profile and survivor are for step-stress tests.")
+            raise ValueError("t, profile and survivor are for tests with exact times.")
         else:
             moves, index = _by_row(model, subject, fits.params, all_rows)
         frame = pd.DataFrame(moves, index=index, columns=subject.labels)
         if hypothesis is not None:
             null = read_hypothesis(hypothesis, subject, fits.params).restriction
             objective = subject.model.objective(subject.table)
-            frame["wald"] = statistics.wald_influence(objective, fits, null, moves)
+            readouts = objective.devices[0] / subject.model.units(subject.table)
+            frame["wald"] = readouts * statistics.wald_influence(objective, fits, null, moves)
     return frame

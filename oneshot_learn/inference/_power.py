@@ -8,8 +8,11 @@ from scipy import special, stats
 
 from .._core.bounds import diagnostics as one_shot_diagnostics
 from .._core.bounds import statistics
+from .._core.inspected import lots, plans
+from .._core.solver.assumptions import ranges
 from .._estimator.validation import check_choice, check_fraction, check_table
 from .._estimator.wrappers import unwrap
+from ._assumed import check_truth
 from ._hypotheses import read_hypothesis, read_null
 from ._subject import Subject, input_names, one_shot, unpenalised
 from ._tests import SINGULAR_NULL, check_test
@@ -22,6 +25,7 @@ def power(
     tau: ArrayLike,
     K: ArrayLike,
     *,
+    since: ArrayLike | None = None,
     test: str = "wald",
     alpha: float = 0.05,
     approximation: str = "chi-square",
@@ -36,11 +40,12 @@ def power(
     ----------
     true_model : one-shot estimator or wrapper
         Fitted, or built by ``from_params``, with no penalty. It gives the true parameters, and
-        the beta of the test.
+        the beta and the assumptions of the test. A range is taken to be centred on the truth.
     hypothesis
         As in ``wald_test``; for the divergence test, a value for every parameter.
-    X, tau, K
-        The design, as in ``fit``.
+    X, tau, K, since
+        The design, as in ``sample``: a lot loses the units that fail, and a fall in ``K`` from
+        one readout to the next is a withdrawal.
     test : {"wald", "rao", "likelihood_ratio", "divergence"}, default="wald"
     alpha : float, default=0.05
         The level of the test.
@@ -67,14 +72,19 @@ def power(
     alpha = check_fraction(alpha, "alpha")
     approximations = ("chi-square", "normal") if test == "divergence" else ("chi-square",)
     check_choice(approximation, f"For test={test!r}, approximation", approximations)
-    design, names = check_table(transform(X), tau, K, 0)
+    design, names = check_table(transform(X), tau, K, 0, since)
     estimator._match_columns(design.X, names)
     with np.errstate(all="ignore"):
         defect = model.defect(design._replace(n=design.K / 2), estimator._state["names"])
-        table = design._replace(n=one_shot_diagnostics.expected_counts(model, params, design)[0][0])
+        at = model.tails(params, design)
+        at_risk = plans.expected_at_risk(lots.previous_rows(design), design.K, np.exp(at.log_R[0]))
+    drift = np.array([params[0, place] - mid for place, mid, _ in ranges(model.assumed)])
+    table = design._replace(K=at_risk, n=at_risk * np.exp(at.log_F[0]), drift=drift)
     if defect:
         raise ValueError(defect)
     labels, options = list(estimator.params_.index), estimator._solver_options()
+    check_truth(model, labels, params[0])
+    subject = Subject(model, table, labels, input_names(true_model, estimator), options)
     with np.errstate(all="ignore"):
         fits = statistics.exact_fit(model.objective(table), params)
     if not fits.converged[0]:
@@ -83,14 +93,13 @@ def power(
             "determine the parameters. Inspect at times when some have failed and some have not."
         )
     if test == "divergence":
-        null, normal = read_null(hypothesis, labels), approximation == "normal"
+        null, normal = read_null(hypothesis, subject), approximation == "normal"
         with np.errstate(all="ignore"):
             value = one_shot_diagnostics.divergence_power(model, table, params, null, alpha, normal)
         if np.isnan(value):
             raise ValueError(SINGULAR_NULL)
         return value
-    subject = Subject(model, table, labels, input_names(true_model, estimator), options)
-    restriction, text = read_hypothesis(hypothesis, subject, params)
+    restriction, text, _ = read_hypothesis(hypothesis, subject, params)
     with np.errstate(all="ignore"):
         shift = statistics.run_tests(model, table, fits, restriction, test, options).statistic[0]
     if np.isnan(shift):

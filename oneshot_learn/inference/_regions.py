@@ -13,6 +13,7 @@ from .._core.solver.linalg import triangular_factor
 from .._estimator.queries import pair
 from .._estimator.validation import check_fraction, check_whole, reject
 from .._estimator.wrappers import unwrap
+from ._assumed import refuse_edge, refuse_fixed
 from ._hypotheses import positions
 
 
@@ -85,6 +86,7 @@ def confidence_ellipse(
     ----------
     model : fitted estimator or wrapper
     labels : two labels of ``params_``
+        Neither may be fixed, or a fraction that is estimated at 0.
     confidence : float, default=0.95
         The probability that the region holds both.
     n_points : int, default=200
@@ -111,6 +113,9 @@ def confidence_ellipse(
     chosen = positions(names, list(estimator.params_.index))
     if len(chosen) != 2 or chosen[0] == chosen[1]:
         raise ValueError(f"labels must name two different parameters, got {names}.")
+    numerics, known = estimator._model(), list(estimator.params_.index)
+    refuse_fixed(numerics, known, chosen, "it has no confidence region")
+    refuse_edge(numerics, known, estimator._params()[0], chosen, "Choose two other parameters.")
     radius = np.sqrt(special.chdtri(2, 1 - check_fraction(confidence, "confidence")))
     angle = np.linspace(0, 2 * np.pi, check_whole(n_points, "n_points"))
     angle[-1] = 0.0

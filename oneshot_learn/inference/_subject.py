@@ -46,12 +46,14 @@ def fitted(model: Any) -> tuple[Subject, Fits]:
     return Subject(estimator._model(), estimator._table(), labels, inputs, options), fits
 
 
-def fitted_or_given(model: Any, X: Any, y: Any, tau: Any, K: Any, n: Any) -> Subject:
+def fitted_or_given(
+    model: Any, X: Any, y: Any, tau: Any = None, K: Any = None, n: Any = None, since: Any = None
+) -> Subject:
     """Open a fitted model; or, if there are data, pair them with its parameters."""
     if y is not None and tau is not None:
         raise ValueError("Pass the data as X and y, or as X, tau, K and n, but not both.")
     target = tau if y is None else y
-    if all(part is None for part in (X, target, K, n)):
+    if all(part is None for part in (X, target, K, n, since)):
         remedy = "No unrestricted fit is needed if you pass the data, as X= and y=."
         try:
             estimator = unwrap(model).estimator
@@ -61,7 +63,7 @@ def fitted_or_given(model: Any, X: Any, y: Any, tau: Any, K: Any, n: Any) -> Sub
             raise ValueError(f"The fit did not converge. {remedy} {estimator.warnings_[0]}")
         return fitted(model)[0]
     innermost(model)
-    return _given(model, *check_data(X, target, K, n))
+    return _given(model, *check_data(X, target, K, n, since))
 
 
 def _given(model: Any, X: Any, y: Any) -> Subject:
@@ -99,7 +101,8 @@ def row_positions(model: Any) -> pd.Index:
 def one_shot(model: Observation, what: str, remedy: str = "") -> Inspected:
     """Refuse any other kind of test."""
     if not isinstance(model, Inspected):
-        raise TypeError(f"{what} is defined for one-shot tests only. {remedy}".strip())
+        scope = "one-shot tests only (readouts included), and not for exact times"
+        raise TypeError(f"{what} is defined for {scope}. {remedy}".strip())
     return model
 
 

@@ -19,6 +19,7 @@ from .._core.solver.restrictions import LinearRestriction
 from .._core.solver.search import Solution
 from .._estimator.validation import check_choice
 from ..exceptions import RobustnessWarning
+from ._assumed import range_notes, refuse_edge
 from ._hypotheses import Hypothesis, read_hypothesis, read_null
 from ._results import HypothesisResult, RestrictedFit
 from ._subject import Subject, fitted, fitted_or_given, guesses, one_shot, unpenalised
@@ -102,6 +103,7 @@ def _chi_square(name: str, subject: Subject, null: Hypothesis, value: float) -> 
             "the data carry no information about it there. Check its values and their units."
         )
     df, notes = null.restriction.count, _penalty_notes(subject, null)
+    notes += range_notes(subject.model, subject.labels, null.involved)
     pvalue = float(special.chdtrc(df, value))
     name = name[0].upper() + name[1:]
     return HypothesisResult(name, null.text, float(value), pvalue, df, "chi-square", notes)
@@ -134,8 +136,9 @@ def wald_test(model: Any, hypothesis: Any) -> HypothesisResult:
     Raises
     ------
     ValueError
-        If a name is unknown, the restrictions are dependent, the fit did not converge, or the
-        bias of a penalty would raise the size of a 5% test above 7.5%.
+        If a name is unknown, the restrictions are dependent or concern only fixed parameters, a
+        fraction in them is estimated at 0, the fit did not converge, or the bias of a penalty
+        would raise the size of a 5% test above 7.5%.
 
     Examples
     --------
@@ -148,6 +151,8 @@ def wald_test(model: Any, hypothesis: Any) -> HypothesisResult:
     """
     subject, fits = fitted(model)
     null = read_hypothesis(hypothesis, subject, fits.params)
+    remedy = "Use rao_test, or at beta=0 likelihood_ratio_test."
+    refuse_edge(subject.model, subject.labels, fits.params[0], null.involved, remedy)
     outcome = _run(subject, fits, null.restriction, "wald")
     return _chi_square("Wald-type test", subject, null, outcome.statistic[0])
 
@@ -161,6 +166,7 @@ def rao_test(
     tau: ArrayLike | None = None,
     K: ArrayLike | None = None,
     n: ArrayLike | None = None,
+    since: ArrayLike | None = None,
 ) -> HypothesisResult:
     """Test a hypothesis by the slope of the loss at the best fit that obeys it.
 
@@ -174,7 +180,7 @@ def rao_test(
         It need not be fitted if the data are given, and it is not changed.
     hypothesis
         As in ``wald_test``.
-    X, y, tau, K, n : array-like, optional
+    X, y, tau, K, n, since : array-like, optional
         The data, in either form of ``fit``, in place of the model's own.
 
     Returns
@@ -190,7 +196,7 @@ def rao_test(
     Rao-type test of scale:current = 0, shape:current = 0
     statistic = 13.127, df = 2, pvalue = 0.00141 (chi-square)
     """
-    subject = fitted_or_given(model, X, y, tau, K, n)
+    subject = fitted_or_given(model, X, y, tau, K, n, since)
     null = read_hypothesis(hypothesis, subject, guesses(subject))
     problem, found = _restricted(subject, null)
     with np.errstate(all="ignore"):
@@ -241,14 +247,15 @@ def divergence_test(model: Any, null_params: Any, *, method: str = "exact") -> H
     """Test all the parameters at once, by the divergence between the fit and the null.
 
     The statistic is ``2 N d(F(estimate), F(null))``. Under the null it is a weighted sum of
-    chi-squares, one for each parameter.
+    chi-squares, one for each parameter that is not fixed.
 
     Parameters
     ----------
     model : fitted one-shot estimator or wrapper
         With no penalty.
     null_params : array-like, Series or dict
-        A value for every parameter, in the order of ``params_`` or by label.
+        A value for every parameter, in the order of ``params_`` or by label. Labels may leave out
+        those that ``assume`` fixes.
     method : {"exact", "conservative"}, default="exact"
         The tail of that sum; or the rule of Baghel and Mondal, which gives every chi-square the
         largest weight.
@@ -268,21 +275,22 @@ def divergence_test(model: Any, null_params: Any, *, method: str = "exact") -> H
     subject, fits = fitted(model)
     check_test(subject.model, "divergence")
     check_choice(method, "method", ("exact", "conservative"))
-    null = read_null(null_params, subject.labels)
+    null = read_null(null_params, subject)
     with np.errstate(all="ignore"):
         weights = statistics.divergence_weights(subject.model.objective(subject.table), null)[0]
     statistic, pvalue = (float(column[0]) for column in _run(subject, fits, null, "divergence"))
     if np.isnan(pvalue):
         raise ValueError(SINGULAR_NULL)
     if method == "conservative":
-        pvalue = float(special.chdtrc(len(null), statistic / weights[-1]))
+        pvalue = float(special.chdtrc(len(weights), statistic / weights[-1]))
     return HypothesisResult(
         "Divergence test",
         f"params = ({', '.join(f'{value:g}' for value in null)})",
         statistic,
         pvalue,
-        len(null),
+        len(weights),
         "weighted chi-square" if method == "exact" else method,
+        range_notes(subject.model, subject.labels, range(len(null))),
         weights=tuple(weights.tolist()),
     )
 
@@ -296,12 +304,13 @@ def fit_restricted(
     tau: ArrayLike | None = None,
     K: ArrayLike | None = None,
     n: ArrayLike | None = None,
+    since: ArrayLike | None = None,
 ) -> RestrictedFit:
     """Minimise the model's loss among the parameters that obey a hypothesis.
 
     Parameters
     ----------
-    model, hypothesis, X, y, tau, K, n
+    model, hypothesis, X, y, tau, K, n, since
         As in ``rao_test``.
 
     Returns
@@ -322,7 +331,7 @@ def fit_restricted(
     shape:intercept             0          0
     log_likelihood = -53.612, divergence = 0.030042
     """
-    subject = fitted_or_given(model, X, y, tau, K, n)
+    subject = fitted_or_given(model, X, y, tau, K, n, since)
     null = read_hypothesis(hypothesis, subject, guesses(subject))
     problem, found = _restricted(subject, null)
     with np.errstate(all="ignore"):

@@ -25,7 +25,7 @@ from .._estimator.wrappers import (
 )
 from ._comparison import compare_models
 from ._criteria import gap_size, pilot_params, warwick_jones
-from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials
+from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials, unit_shares
 
 __all__ = ["BetaSearch", "InSample", "compare_models"]
 
@@ -73,7 +73,8 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
     betas : sequence of float, optional
         The grid; by default 0 to 1 in steps of 0.1.
     criterion : str, default="warwick_jones"
-        What to minimise. ``"warwick_jones"``: ``‖θ(beta) - θ(pilot)‖² + trace(covariance)``.
+        What to minimise. ``"warwick_jones"``: ``‖θ(beta) - θ(pilot)‖² + trace(covariance)``,
+        where duds and immune units enter as fractions, and not as logits.
         ``"iterated_warwick_jones"``: the same, with each choice as the next pilot, until one
         repeats. ``"max_ae"``, ``"rmse"``: the largest, or root mean square, gap between the
         observed and fitted fractions failed. ``"cv"``: minus the held-out score, with folds
@@ -84,8 +85,8 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         For Warwick-Jones: judge the log scale and log shape at this use condition (the mean
         over several), in place of the parameters, whose sizes depend on the units of stress.
     cv : int, splitter or iterable of splits, optional
-        For ``"cv"``. By default one row is left out; above 50 rows, ten shuffled folds. A
-        step-stress test is split by units, and a number of folds shuffles them.
+        For ``"cv"``. By default one row is left out; above 50 rows, ten shuffled folds.
+        Exact times are split by units, and a number of folds shuffles them.
     scoring : callable, optional
         For ``"cv"``: ``scorer(model, X, y)``. By default the log-likelihood per device.
     random_state : int, Generator, RandomState or None, default=0
@@ -207,8 +208,10 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         groups = params.get("groups")
         betas = self._grid(groups)
         held_out = self.criterion == "cv"
-        by_unit = is_timed(self.estimator)
-        folds = make_folds(self.cv, X, y, groups, self.random_state, by_unit) if held_out else []
+        by_unit, folds = is_timed(self.estimator), []
+        if held_out:
+            shares = unit_shares([self.estimator], X, y)
+            folds = make_folds(self.cv, X, y, groups, self.random_state, by_unit, shares)
         models = [with_beta(self.estimator, beta) for beta in betas]
         trials = run_trials(models, X, y, folds, self.scoring)
         notes = []

@@ -7,9 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.solver.assumptions import ranges
+from .._core.solver.table import Array
 from .._estimator.validation import check_fraction, check_number
 from .._estimator.wrappers import as_rows, check_data, innermost, is_timed, unwrap, warnings_of
-from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials
+from ._criteria import log_likelihood, scored_table
+from ._trials import Trial, estimator_of, make_folds, mean_scores, ranks, run_trials, unit_shares
 
 
 def _named(estimators: Any) -> dict[Any, Any]:
@@ -25,15 +28,20 @@ def _named(estimators: Any) -> dict[Any, Any]:
     return dict(zip(names, models, strict=True))
 
 
-def _fit_columns(trial: Trial, X: Any, y: pd.DataFrame) -> dict[str, Any]:
-    estimator, devices = estimator_of(trial), y["K"][y["tau"] > 0].sum()
-    model, count, table = estimator._model(), len(estimator.params_), estimator._table()
-    log_likelihood = estimator.score(unwrap(trial.fitted).transform(X), y) * devices
-    row = {"beta": model.beta, "n_params": count, "log_likelihood": log_likelihood}
+def _fit_columns(trial: Trial, X: Any, y: pd.DataFrame, shares: Array) -> dict[str, Any]:
+    estimator, total = estimator_of(trial), log_likelihood(trial.fitted, X, y)
+    model, known = estimator._model(), ranges(estimator._model().assumed)
+    count = len(estimator.params_) - len(model.assumed) + len(known)
+    row = {"beta": model.beta, "n_params": count, "log_likelihood": total}
+    kept, given = (
+        model.counted(t).sum() for t in (estimator._table(), scored_table(trial.fitted, X, y)[1])
+    )
     # These criteria are for the maximum of the likelihood of all the devices.
-    if model.beta == 0 and model.penalty == 0 and table.K[table.tau > 0].sum() == devices:
-        row["aic"] = 2 * count - 2 * log_likelihood
-        row["bic"] = np.log(devices) * count - 2 * log_likelihood
+    if model.beta == 0 and model.penalty == 0 and kept == given:
+        # A parameter with a range counts as far as the data, and not the range, determine it.
+        learnt = count - sum(np.sum(estimator._root()[j] ** 2) / sd**2 for j, _, sd in known)
+        row["aic"] = 2 * learnt - 2 * total
+        row["bic"] = np.log(y["K"].to_numpy() @ shares) * learnt - 2 * total
     return row | {"warnings": " ".join(warnings_of(trial.fitted))}
 
 
@@ -53,6 +61,7 @@ def compare_models(
     K: ArrayLike | None = None,
     n: ArrayLike | None = None,
     *,
+    since: ArrayLike | None = None,
     at: ArrayLike | None = None,
     t: float | None = None,
     confidence: float = 0.95,
@@ -68,7 +77,7 @@ def compare_models(
     ----------
     estimators : list or dict
         Estimators, pipelines, searches or screens; a dict names them. They are not changed.
-    X, y, K, n
+    X, y, K, n, since
         A test, in either form that ``fit`` takes.
     at : array-like of shape (1, columns), optional
         A use condition, at which to predict the median life.
@@ -82,8 +91,9 @@ def compare_models(
     Returns
     -------
     DataFrame
-        A row for each model, best first: ``rank``, ``beta``, ``n_params``, ``log_likelihood``,
-        ``aic`` and ``bic`` (at beta 0 with no penalty and no row dropped; BIC counts devices),
+        A row for each model, best first: ``rank``, ``beta``, ``n_params`` (those not fixed),
+        ``log_likelihood``, ``aic`` and ``bic`` (at beta 0 with no penalty and no row dropped; BIC
+        counts each device once, and a parameter with a range counts in part),
         ``cv_score`` (held-out log-likelihood per device), ``median_life`` with ``at``,
         ``reliability``, ``lower`` and ``upper`` with ``t``, then ``warnings`` and ``error``.
 
@@ -98,7 +108,7 @@ def compare_models(
     models = _named(estimators)
     if not models:
         raise ValueError("estimators is empty.")
-    X, target = check_data(X, y, K, n)
+    X, target = check_data(X, y, K, n, since)
     check_fraction(confidence, "confidence")
     columns = ["beta", "n_params", "log_likelihood", "aic", "bic", "cv_score"]
     predicts = at is not None or t is not None
@@ -109,10 +119,9 @@ def compare_models(
         columns += ["median_life"] + ["reliability", "lower", "upper"] * (t is not None)
     stepped = {is_timed(model) for model in models.values()}
     if len(stepped) > 1:
-        raise ValueError(
-            "One-shot and step-stress models read tau differently, and do not compare."
-        )
-    folds = make_folds(cv, X, target, groups, random_state, stepped.pop())
+        raise ValueError("One-shot and exact-time models read tau differently, and do not compare.")
+    shares = unit_shares(list(models.values()), X, target)
+    folds = make_folds(cv, X, target, groups, random_state, stepped.pop(), shares)
 
     trials, rows = [], []
     for model in models.values():
@@ -120,7 +129,7 @@ def compare_models(
         try:
             [trial] = run_trials([model], X, target, folds)
             if trial.fitted is not None:
-                row |= _fit_columns(trial, X, target)
+                row |= _fit_columns(trial, X, target, shares)
                 row |= _use_columns(trial, at, t, confidence) if predicts else {}
         except Exception as error:  # whatever one model raises must not cost the others' rows
             row["error"] = f"{type(error).__name__}: {error}"

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._core.solver.table import Array, Table
 from .._estimator.base import LifeEstimator
@@ -10,20 +11,40 @@ from .._estimator.validation import check_table
 from .._estimator.wrappers import unwrap, with_beta
 
 
-def scored_table(model: Any, X: Any, y: Any, K: Any, n: Any) -> tuple[LifeEstimator, Table]:
-    """Return the fitted estimator in ``model``, and the informative rows as it sees them."""
+def _informative(
+    model: Any, X: Any, y: Any, K: Any = None, n: Any = None, since: Any = None
+) -> tuple[LifeEstimator, Table]:
     estimator, transform = unwrap(model)
-    table, names = check_table(transform(X), y, K, n)
+    table, names = check_table(transform(X), y, K, n, since)
     estimator._match_columns(table.X, names)
-    used = (table.K > 0) & (table.tau > 0)
-    if not used.any():
+    numerics = estimator._model()
+    estimator._check_rows(table, numerics.life.duds)
+    return estimator, numerics.informative(table)
+
+
+def scored_table(model: Any, X: Any, y: Any, *counts: Any) -> tuple[LifeEstimator, Table]:
+    """Return the fitted estimator in ``model``, and the informative rows as it sees them.
+
+    ``counts`` are ``K``, ``n`` and ``since``.
+    """
+    estimator, table = _informative(model, X, y, *counts)
+    if not len(table.X):
         raise ValueError("There are no devices to score, at any time after 0.")
-    return estimator, table.rows(used)
+    return estimator, table
 
 
-def gap_size(criterion: str, model: Any, X: Any, y: Any, K: Any = None, n: Any = None) -> float:
+def log_likelihood(model: Any, X: Any, y: Any) -> float:
+    """Return a fitted model's log-likelihood of a whole table."""
+    estimator, table = _informative(model, X, y)
+    if not len(table.X):
+        return 0.0
+    with np.errstate(all="ignore"):
+        return float(estimator._model().log_likelihood(estimator._params(), table).sum())
+
+
+def gap_size(criterion: str, model: Any, X: Any, y: Any, *counts: Any) -> float:
     """Return ``"max_ae"`` or ``"rmse"`` of observed less fitted fractions; NaN for a failed fit."""
-    estimator, table = scored_table(model, X, y, K, n)
+    estimator, table = scored_table(model, X, y, *counts)
     if not estimator.converged_:
         return np.nan
     with np.errstate(all="ignore"):
@@ -50,11 +71,16 @@ def warwick_jones(model: Any, pilot: Array, at: Any) -> float:
     params = estimator._params()
     # The columns are the bias, then the root of the covariance.
     errors = np.column_stack([params[0] - pilot, estimator._root()])
+    life = estimator._model().life
     if at is None:
+        # A fraction is judged as it stands: near 0, a vast error in its logit is none at all.
+        for j in range(len(pilot) - len(life.fractions), len(pilot)):
+            share = special.expit(params[0, j])
+            errors[j] *= share * (1 - share)
+            errors[j, 0] = share - special.expit(pilot[j])
         return float(np.sum(errors**2))
     conditions = estimator._conditions(transform(at))
     # At time 1, a family's arguments are minus the log scale, and the log shape.
-    life = estimator._model().life
     exposure = life.log_exposure(params, conditions, np.ones(len(conditions)))
     gradients = np.stack([exposure[1], life.log_shape(params, conditions)[1]])
     return float(np.sum((gradients @ errors) ** 2) / len(conditions))

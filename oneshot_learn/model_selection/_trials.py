@@ -12,12 +12,14 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold, LeaveOneOut, check_cv
 from sklearn.pipeline import Pipeline
 
+from .._core.inspected.lots import previous_rows
 from .._core.solver.newton import Status
 from .._core.solver.table import Array, Index, Table
 from .._estimator.base import LifeEstimator
 from .._estimator.nested_fit import fit_nest, fit_transformers, require_estimate
 from .._estimator.validation import check_stress, check_table, default_names, make_rng
-from .._estimator.wrappers import take_rows, unwrap, with_parameters
+from .._estimator.wrappers import innermost, take_rows, unwrap, with_parameters
+from ._criteria import log_likelihood
 
 # Up to this many rows, the default is to leave one out.
 _FEW_ROWS = 50
@@ -43,27 +45,54 @@ class Part(NamedTuple):
 
 
 class Fold(NamedTuple):
-    """The devices to fit and to score, and the weight of the score."""
+    """The devices to fit and to score, and the weight of the score.
+
+    A unit that is read out several times shares its weight among its readouts.
+    """
 
     train: Part
     test: Part
     devices: float
 
 
+def unit_shares(models: list[Any], X: Any, y: pd.DataFrame) -> Array:
+    """Return what one device in each row adds to the test's units, alike for all the models.
+
+    Rows at age 0 count if any model has duds. Every readout counts for the same part of a unit, so
+    that scores per unit compare between folds, however those cut the lots.
+    """
+    table = check_table(None, y, None, None)[0]
+    counted = 1.0 * ((table.tau > 0) | any(map(_has_duds, models)))
+    K = table.K * counted
+    if not (table.since.any() and K.any()):
+        return counted
+    if X is not None and X.shape[1]:
+        codes = [pd.factorize(column)[0] for _, column in pd.DataFrame(X).items()]
+        table = table._replace(X=1.0 * np.column_stack(codes))
+    return counted * K[previous_rows(table._replace(K=K)) < 0].sum() / K.sum()
+
+
+def _has_duds(model: Any) -> bool:
+    try:
+        return innermost(model)[0]._fractions().get("duds", False)
+    except (TypeError, ValueError):  # its trial meets this error again, and records it
+        return False
+
+
 def make_folds(
-    cv: Any, X: Any, y: pd.DataFrame, groups: Any, random_state: Any, by_unit: bool
+    cv: Any, X: Any, y: pd.DataFrame, groups: Any, random_state: Any, by_unit: bool, shares: Array
 ) -> list[Fold]:
     """Split a test once, so that every model meets the same folds.
 
-    A step-stress test is split ``by_unit``: its survivors share a row, and a fold that lacked
+    Exact times are split ``by_unit``: their survivors share a row, and a fold that lacked
     them all would be a different test.
     """
-    tau, K, n = y.to_numpy().T[:3]
+    K, n = y.to_numpy().T[1:3]
     rows, source = np.arange(len(y)), y
     if by_unit and (K != 1).any():
         if np.iterable(cv):
             raise ValueError(
-                "A step-stress test is split by units, so a list of splits needs a table with one "
+                "Exact times are split by units, so a list of splits needs a table with one "
                 "unit in each row. Pass a splitter, such as KFold(5, shuffle=True)."
             )
         rows = rows.repeat(K.astype(np.intp))
@@ -82,7 +111,7 @@ def make_folds(
     splitter = check_cv(LeaveOneOut() if cv is None else cv)
     for split in splitter.split(source if X is None else X, source, groups):
         train, test = (Part(rows[i], K[i], n[i]) for i in (np.arange(len(rows))[j] for j in split))
-        folds.append(Fold(train, test, float(test.K @ (tau[test.rows] > 0))))
+        folds.append(Fold(train, test, float(test.K @ shares[test.rows])))
     if not any(fold.devices for fold in folds):
         raise ValueError("cv gives no fold that holds out any device.")
     return folds
@@ -126,16 +155,16 @@ def run_trials(
             continue
         settled = estimator_of(trial)._settled(estimator_of(trial)._table())
         for number, (train, test) in parts.items():
-            _score_fold(trial, with_parameters(trial.model, **settled), number, train, test, scorer)
+            try:
+                model = with_parameters(trial.model, **settled)
+                model = require_estimate(fit_nest(model, train[0], train[1], silent=True))
+                if scorer:
+                    trial.scores[number] = scorer(model, *test)
+                else:
+                    trial.scores[number] = log_likelihood(model, *test) / folds[number].devices
+            except ValueError as error:
+                trial.fold_errors[number] = str(error)
     return trials
-
-
-def _score_fold(trial: Trial, model: Any, number: int, train: Any, test: Any, scorer: Any) -> None:
-    try:
-        model = require_estimate(fit_nest(model, train[0], train[1], silent=True))
-        trial.scores[number] = scorer(model, *test) if scorer else model.score(*test)
-    except ValueError as error:
-        trial.fold_errors[number] = str(error)
 
 
 class _Batch:
@@ -196,9 +225,10 @@ class _Batch:
                 estimator._fit_table(whole, self.names, fits=fits)
                 require_estimate(estimator)
             test = self._stack([folds[number].test for number in chunk])
+            model = estimator._model()
             with np.errstate(all="ignore"):
-                by_row = estimator._model().log_likelihood(fits.params[len(first) :], test)
-                totals = np.where((test.K > 0) & (test.tau > 0), by_row, 0.0).sum(axis=1)
+                by_row = model.log_likelihood(fits.params[len(first) :], test)
+                totals = np.where(model.counted(test) > 0, by_row, 0.0).sum(axis=1)
             for number, total, status in zip(chunk, totals, fits.status[len(first) :], strict=True):
                 if status == Status.CONVERGED:
                     trial.scores[number] = total / folds[number].devices

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.bounds.quantities import Quantity
+from .._core.bounds.resampling import rerun
 from .._core.bounds.statistics import run_tests
 from .._core.fitting import fit_tables, std_errors
 from .._core.solver.table import Array, Table
@@ -71,7 +72,7 @@ def refit(guess: Guess, design: Table, n_resamples: int, rng: np.random.Generato
     done = failed = 0
     while done < n_resamples and failed < max(15, 2 * _FAILED_FITS * done):
         size = min(max(done, 100), n_resamples - done)
-        tests = guess.model.simulate(guess.params, design, size, rng)
+        tests = rerun(guess.model, design, guess.params, size, rng)
         fits = fit_tables(guess.model, tests, len(guess.labels), guess.estimator._solver_options())
         parts.append(np.where(fits.converged[:, None], fits.params, np.nan))
         done, failed = done + size, failed + int((~fits.converged).sum())
@@ -90,13 +91,18 @@ def simulated_power(
     """Return the share of simulated runs that reject. One with no finite fit does not."""
     model, labels = guess.model, guess.labels
     options = guess.estimator._solver_options()._replace(quick=True)
-    tests = model.simulate(guess.params, design, n_resamples, rng)
+    tests = rerun(model, design, guess.params, n_resamples, rng)
     null: Any
+    subject = Subject(
+        model,
+        design._replace(n=design.K / 2),
+        labels,
+        input_names(guess.given, guess.estimator),
+        options,
+    )
     if test == "divergence":
-        null = read_null(hypothesis, labels)
+        null = read_null(hypothesis, subject)
     else:
-        names = input_names(guess.given, guess.estimator)
-        subject = Subject(model, tests.tests(0), labels, names, options)
         null = read_hypothesis(hypothesis, subject, guess.params).restriction
     fits = None if test == "rao" else fit_tables(model, tests, len(labels), options)
     return float((run_tests(model, tests, fits, null, test, options).pvalue < alpha).mean())

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.inspected import lots, plans
 from .._core.inspected.observation import Inspected
 from .._core.observation import Observation
 from .._core.solver.table import Array, Index, Table
@@ -28,14 +29,16 @@ class Contamination:
     params : array-like or dict, optional
         Other parameters for the true family: all of them, or the changed ones by label.
     groups : list of int, optional
-        The rows of the design that are affected, by position. The default is all.
+        The rows of the design that are affected, by position. The default is all. A readout that
+        is not listed is clean, even if another of its lot is.
     fraction : float, default=1
-        The share of those rows' devices that is affected. In a one-shot test each device is
-        affected with this probability; in a step-stress test the number is fixed, by rounding.
+        The share of those rows' devices that is affected. In an inspected test each device is
+        affected with this probability, once for all its readouts; with exact times the number is
+        fixed, by rounding.
     failure_probability : float or array-like of shape (groups,), optional
-        One-shot tests only: the affected devices' probability of failure.
+        Inspected tests only: the probability that an affected device on test fails in that row.
     times : frozen SciPy distribution, optional
-        Step-stress tests only: the law of the outlying failure times.
+        Exact times only: the law of the outlying failure times.
 
     Examples
     --------
@@ -107,21 +110,25 @@ class Source:
         estimator._require_converged()
         self.model: Observation = estimator._model()
         self.params = estimator._params()
-        form = "(X, n_units)" if isinstance(estimator, TimedEstimator) else "(X, tau, K)"
-        if not isinstance(design, tuple | list) or len(design) != form.count(",") + 1:
-            raise ValueError(f"For a {type(estimator).__name__}, design must be {form}.")
+        form, last = ("X, n_units", "end_times") if estimator._timed else ("X, tau, K", "since")
+        if not isinstance(design, tuple | list) or len(design) - form.count(",") not in (1, 2):
+            raise ValueError(
+                f"For a {type(estimator).__name__}, design must be ({form}) or ({form}, {last})."
+            )
         X = design[0]
         if isinstance(estimator, TimedEstimator):
             self.X = as_profiles(X)
-            self.design = estimator._design(transform(self.X), design[1])
-            self.model = estimator._planned_model()
+            self.model, self.design = estimator._plan(transform(self.X), *design[1:])
         else:
             self.X = as_rows(X)
-            self.design, names = check_table(transform(self.X), design[1], design[2], 0)
+            self.design, names = check_table(
+                transform(self.X), design[1], design[2], 0, *design[3:]
+            )
             estimator._match_columns(self.design.X, names)
 
-        self.share = np.zeros(len(self.design.X))
-        self.other, self.times, self.other_F = self.params, None, self.share.copy()
+        self.share, self.other, self.times = np.zeros(len(self.design.X)), self.params, None
+        if isinstance(self.model, Inspected):
+            self.F = np.exp(self.model.log_probabilities(self.params, self.design)[0])
         if contamination is not None:
             self._contaminate(contamination, estimator.params_)
 
@@ -135,7 +142,7 @@ class Source:
             self.other = _other_params(contamination.params, truth)
         if not isinstance(self.model, Inspected):
             if contamination.failure_probability is not None:
-                raise ValueError("A step-stress test is contaminated by params or times.")
+                raise ValueError("A test with exact times is contaminated by params or times.")
             if contamination.fraction and not np.rint(self.share * self.design.K).any():
                 raise ValueError(
                     f"fraction={contamination.fraction:g} rounds to no unit of this design, so "
@@ -144,8 +151,9 @@ class Source:
         elif self.times is not None:
             raise ValueError("A one-shot test is contaminated by params or failure_probability.")
         elif contamination.params is not None:
-            with np.errstate(all="ignore"):
-                self.other_F = np.exp(self.model.log_probabilities(self.other, self.design)[0])
+            self._mix(
+                groups, np.exp(self.model.log_probabilities(self.other, self.design)[0, groups])
+            )
         else:
             F = as_floats(contamination.failure_probability, "failure_probability")
             if F.shape not in ((), (1,), groups.shape):
@@ -154,7 +162,15 @@ class Source:
                     f"{len(groups)} affected groups; got the shape {F.shape}."
                 )
             reject(~((F >= 0) & (F <= 1)), "failure_probability", "is not from 0 to 1", F)
-            self.other_F[groups] = F
+            self._mix(groups, F)
+
+    def _mix(self, groups: Index, chances: Array) -> None:
+        """Give the affected devices of an inspected test these chances, in the rows ``groups``."""
+        other = self.F.copy()
+        other[groups] = chances
+        other = np.where(self.model.counted(self.design) > 0, other, self.F)
+        share = np.full(len(other), self.share.max())
+        self.F = plans.mixed_chances(lots.previous_rows(self.design), share, self.F, other)
 
     @property
     def cells(self) -> int:
@@ -164,48 +180,45 @@ class Source:
     def pilot(self) -> Drawn:
         """Return one fixed test with plenty of both outcomes, on which to check an estimator."""
         if isinstance(self.model, Inspected):
-            K = 2 * self.design.K
-            return Drawn(
-                self.design._replace(K=K, n=K / 2 * (self.design.tau > 0)), np.arange(len(K))
-            )
+            table = self.design._replace(K=2 * self.design.K, n=self.model.counted(self.design))
+            return Drawn(table, np.arange(len(table.X)))
         assert isinstance(self.model, Timed)
         # A failure in the middle of each step, and one outcome at the end.
-        median = np.exp(
-            self.model.life.log_quantile(self.params, self.design.X, np.array(0.5))[0]
-        ).max()
-        starts, end = (
-            self.model.life.starts[self.model.life.starts < self.model.end],
-            self.model.end,
-        )
-        last = end if end < np.inf else starts[-1] + 3 * median
-        times = np.append((starts + np.append(starts[1:], last)) / 2, last)
-        rows = np.flatnonzero(self.design.K).repeat(len(times))
-        tau = np.resize(times, len(rows))
-        return Drawn(Table(self.design.X[rows], tau, np.ones(len(tau)), 1.0 * (tau < end)), rows)
+        life, outcomes = self.model.life, []
+        median = np.exp(life.log_quantile(self.params, self.design.X, np.array(0.5))[0]).max()
+        for row in np.flatnonzero(self.design.K):
+            end = self._end(row)
+            starts = life.starts[life.starts < end]
+            last = end if end < np.inf else starts[-1] + 3 * median
+            times = np.append((starts + np.append(starts[1:], last)) / 2, last)
+            outcomes += [(row, time, float(time < end)) for time in times]
+        rows, tau, n = map(np.array, zip(*outcomes, strict=True))
+        return Drawn(Table(self.design.X[rows], tau, np.ones(len(tau)), n), rows)
+
+    def _end(self, row: Any) -> float:
+        """Return the time at which the survivors of a timed test's row leave."""
+        assert isinstance(self.model, Timed)
+        return float(self.design.tau[row]) if self.model.withdrawals else self.model.end
 
     def draw(self, size: int, rng: np.random.Generator) -> Drawn:
         """Simulate ``size`` tests."""
         if isinstance(self.model, Inspected):
-            F = np.exp(self.model.log_probabilities(self.params, self.design)[0])
-            F += self.share * (self.other_F - F) * (self.design.tau > 0)
-            n = rng.binomial(self.design.K.astype(np.int64), F.clip(0, 1), (size, len(F)))
-            return Drawn(self.design._replace(n=n.astype(float)), np.arange(len(F)))
+            return Drawn(lots.draw(self.design, self.F, size, rng), np.arange(len(self.F)))
         parts, rows = [], []
         for row, outlying in enumerate(np.rint(self.share * self.design.K)):
-            profile = self.design.rows(slice(row, row + 1))
-            for K, clean in ((profile.K - outlying, True), (np.array([outlying]), False)):
-                if K.any():
-                    parts.append(self._units(profile._replace(K=K), clean, size, rng))
+            for K, clean in ((self.design.K[row] - outlying, True), (outlying, False)):
+                if K:
+                    parts.append(self._units(row, K, clean, size, rng))
                     rows += [row] * len(parts[-1].X)
         X, *columns = zip(*(part[:4] for part in parts), strict=True)
         return Drawn(Table(np.vstack(X), *map(np.hstack, columns)), np.array(rows))
 
-    def _units(self, profile: Table, clean: bool, size: int, rng: np.random.Generator) -> Table:
+    def _units(self, row: int, K: float, clean: bool, size: int, rng: np.random.Generator) -> Table:
+        profile = self.design.rows(slice(row, row + 1))._replace(K=np.array([K]))
         if clean or self.times is None:
             return self.model.simulate(self.params if clean else self.other, profile, size, rng)
-        assert isinstance(self.model, Timed)
-        t = self.times.rvs(size=(size, int(profile.K[0])), random_state=rng).astype(float)
+        t = self.times.rvs(size=(size, int(K)), random_state=rng).astype(float)
         if not ((t > 0) & (t < np.inf)).all():
             raise ValueError("The contamination's times must all be finite and after 0.")
-        X, end = profile.X.repeat(t.shape[1], axis=0), self.model.end
+        X, end = profile.X.repeat(t.shape[1], axis=0), self._end(row)
         return Table(X, np.minimum(t, end), np.ones(t.shape), (t <= end).astype(float))

@@ -1,11 +1,13 @@
 """The batched solver, for users."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.solver.table import Array, Mask
+from .._core.inspected import lots, plans
+from .._core.solver.table import Array, Mask, Table
 from .._estimator.validation import (
     as_floats,
     check_failures,
@@ -35,12 +37,30 @@ class ManyFits:
     labels: tuple[str, ...]
 
 
+def _on_test(design: Table, n: Array) -> Array:
+    """Return the devices that each sample has in each row, if all share one ``K``."""
+    previous = lots.previous_rows(design)
+    if (previous < 0).all():
+        return design.K
+    falls = np.flatnonzero(plans.withdrawn(previous, design.K))
+    if len(falls) and len(n) > 1:
+        warnings.warn(
+            f"K falls within a lot, in row {falls[0]}. It is read here as the units on test, but "
+            "sample reads a fall as a withdrawal on top of the failures. If the counts came from "
+            "sample, call it with return_K=True and pass that K, which has a row for each sample.",
+            stacklevel=3,
+        )
+    return plans.capped(previous, design.K, n)
+
+
 def fit_many(
     estimator: OneShotEstimator,
     X: ArrayLike | None,
     tau: ArrayLike,
     K: ArrayLike,
     counts: ArrayLike,
+    *,
+    since: ArrayLike | None = None,
 ) -> ManyFits:
     """Fit one design to many sets of failure counts, in one call of the solver.
 
@@ -51,14 +71,23 @@ def fit_many(
     ----------
     estimator : one-shot estimator
         Only its parameters are used; it is not changed.
-    X, tau, K
+    X, tau, since
         The design, as in ``fit``.
+    K : int, or array-like of shape (rows,) or (samples, rows)
+        The devices on test, as in ``fit``. Unless each sample has its own, a readout's ``K`` is
+        capped at the survivors of its lot's previous readout in that sample. For a plan with
+        withdrawals, pass the ``K`` that ``sample`` gives with ``return_K=True``.
     counts : array-like of shape (samples, rows)
         The failures of each sample, as ``sample`` returns them.
 
     Returns
     -------
     ManyFits
+
+    Warns
+    -----
+    UserWarning
+        If several samples share a ``K`` that falls within a lot.
 
     Examples
     --------
@@ -71,13 +100,20 @@ def fit_many(
     """
     if not isinstance(estimator, OneShotEstimator):
         raise TypeError(f"fit_many takes a one-shot estimator, got {type(estimator).__name__}.")
-    design, given_names = check_table(X, tau, K, 0)
+    sizes = as_floats(K, "K")
+    # A column is one K for all samples, as in fit, unless the design has one row.
+    own = sizes.ndim == 2 and sizes.shape == np.shape(counts)
+    if own:
+        require_finite(sizes, "K")
+        sizes = check_failures(sizes, np.array(np.inf), "K")
+    design, given_names = check_table(X, tau, sizes.max(axis=0) if own else K, 0, since)
     names = given_names or default_names(design.X.shape[1])
     n = as_floats(counts, "counts")
     if n.ndim != 2 or n.shape[1] != len(design.X) or not len(n):
         raise ValueError(f"counts must have the shape (samples, {len(design.X)}), got {n.shape}.")
     require_finite(n, "counts")
-    table = design._replace(n=check_failures(n, design.K, "counts"))
+    sizes = sizes if own else _on_test(design, n)
+    table = design._replace(K=sizes, n=check_failures(n, sizes, "counts"))
     model = estimator._build(estimator._settings(names, design))
     estimator._check_rows(table, model.life.duds)
     with np.errstate(all="ignore"):

@@ -1,7 +1,7 @@
 """Fit one estimator to a batch of drawn tests, and compare its answers with the truth."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from .._estimator.bounds import check_tail
 from .._estimator.nested_fit import fit_nest, innermost_input
 from .._estimator.validation import check_choice, check_stress, column_labels, target_of
 from .._estimator.wrappers import Unwrapped, innermost, take_rows, unwrap, with_parameters
+from ..inference._assumed import contradicted, fixed_values
 from ..inference._hypotheses import read_hypothesis, read_null
 from ..inference._subject import Subject, fitted_or_given, guesses, unpenalised
 from ..inference._tests import check_test
@@ -94,18 +95,20 @@ class Entrant:
         truth = unwrap(questions.truth).estimator
         if estimator._model_class is not truth._model_class:
             raise ValueError(f"{name!r} and the true model are for different kinds of test.")
-        self.model = with_parameters(model, **estimator._design_parameters(truth))
+        self.model = with_parameters(model, **estimator._design_parameters(source.model))
         self.estimator = innermost(self.model)[0]
 
         pilot = source.pilot()
         X, y = _as_given(source, pilot, 0)
         seen = innermost_input(self.model, X, y)
-        self.subject = fitted_or_given(self.estimator, seen, y, None, None, None)
+        self.subject = fitted_or_given(self.estimator, seen, y)
         if self.model is not self.estimator:
             self.subject = self.subject._replace(inputs=list(getattr(X, "columns", ())))
         # An estimator with this one's columns and settings, to phrase predictions for batches.
-        zeros = pd.Series(0.0, self.subject.labels)
-        self.stand_in = type(self.estimator).from_params(zeros, **self.estimator.get_params())
+        assumed = self.subject.model.assumed
+        values = pd.Series(0.0, self.subject.labels)
+        values.iloc[[place for place, _, _ in assumed]] = [mid for _, mid, _ in assumed]
+        self.stand_in = type(self.estimator).from_params(values, **self.estimator.get_params())
         self.truths = self._true_params(truth, pilot.table.X)
         self.values = {name: questions.true_value(name) for name in questions.predictions}
         self.nulls = list(self._nulls())
@@ -142,19 +145,26 @@ class Entrant:
         own = truth._labels(truth._model(), self.stand_in._state["names"])
         if not set(own) <= set(labels):
             return None
-        return pd.Series(truth.params_.to_numpy(), own).reindex(labels, fill_value=0.0).to_numpy()
+        known = dict(zip(own, truth.params_, strict=True))
+        absent = dict.fromkeys(
+            labels[len(labels) - len(self.subject.model.life.fractions) :], -np.inf
+        )
+        return np.array([(absent | known).get(label, 0.0) for label in labels])
 
     def _nulls(self) -> Iterator[tuple[Key, Any]]:
         """Read each hypothesis for each test, and see whether the truth satisfies it."""
         subject, truth = self.subject, self.truths
         objective = subject.model.objective(subject.table)
-        at = guesses(subject) if truth is None else truth[None]
+        if truth is not None and contradicted(subject.model, truth):
+            truth = None
+        # A fraction that the truth lacks has its logit at minus infinity.
+        at = guesses(subject) if truth is None else np.nan_to_num(truth, neginf=-40.0)[None]
         null: Any
         for name, hypothesis in self.questions.hypotheses.items():
             for test in self.questions.tests:
                 check_test(subject.model, test)
                 if test == "divergence":
-                    null = read_null(hypothesis, subject.labels)
+                    null = read_null(hypothesis, subject)
                     gap = np.diff(objective.working_params(np.stack([at[0], null])), axis=0)
                 else:
                     null = read_hypothesis(hypothesis, subject, at).restriction
@@ -216,10 +226,12 @@ class Entrant:
 
         width = critical * fits.std_errors()
         for j, truth in enumerate(() if self.truths is None else self.truths):
-            bounds = params[:, j] - width[:, j], params[:, j] + width[:, j]
-            add(subject.labels[j], float(truth), params[:, j], {"normal": bounds})
+            if np.isfinite(truth) and j not in fixed_values(subject.model):
+                bounds = params[:, j] - width[:, j], params[:, j] + width[:, j]
+                add(subject.labels[j], float(truth), params[:, j], {"normal": bounds})
 
-        quantities = {name: p.of(*owner) for name, p in questions.predictions.items()}
+        asked = questions.predictions.items()
+        quantities = {name: replace(p.of(*owner), model=subject.model) for name, p in asked}
         resampled = self._bootstrap(subject, fits, quantities, tail, rng)
         for name, quantity in quantities.items():
             intervals = {}

@@ -107,10 +107,12 @@ def monte_carlo(
     ----------
     true_model : fitted model, or one from ``from_params``
     design : tuple
-        ``(X, tau, K)`` for a one-shot test; ``(X, n_units)`` for a step-stress test, whose
-        change times and end are the true model's.
+        ``(X, tau, K)`` for a one-shot test, or ``(X, tau, K, since)`` for readouts. For exact
+        times, ``(X, n_units)`` with the true model's end, or ``(X, n_units, end_times)``. Each
+        means what it does in ``sample``. The change times are the true model's.
     estimators : estimator, list or dict from name to estimator
         Bare estimators go through the batched solver. Wrappers are fitted one sample at a time.
+        What an estimator assumes is the same in every replication, whether right or wrong.
     contamination : Contamination, optional
         The devices that do not follow the true model.
     n_replications : int, default=1000
@@ -151,8 +153,9 @@ def monte_carlo(
         "coverage", "too_high" (the lower bound is above the truth) and "width"; and
         "level" or "power", as the true model satisfies the
         hypothesis or not. Where an estimator's model does not contain the true one, it has no
-        rows for its parameters, and a test's measure is "rejection". Each estimator has a row
-        "converged"; a screen has "flagged", and a search the "mean" of its beta.
+        rows for its parameters, and a test's measure is "rejection". A fixed parameter has
+        no rows. Each estimator has a row "converged"; a screen has "flagged", and a search the
+        "mean" of its beta.
 
     Examples
     --------

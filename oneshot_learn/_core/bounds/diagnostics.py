@@ -81,6 +81,7 @@ def divergence_power(
         model, objective, params, table
     )
     theta, which, N = objective.working_params(params), np.arange(1), objective.devices[0]
+    A += (1 + beta) / N * objective.precision @ (theta - objective.working_params(null))[0]
     root = square_root(objective.covariance(theta, which))[0]
     if normal:
         return float(special.ndtr(-margin[0] / (2 * N * np.linalg.norm(A @ root))))

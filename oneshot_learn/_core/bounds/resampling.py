@@ -17,6 +17,17 @@ _CELLS = 2**19
 NEGLIGIBLE = 0.01
 
 
+def rerun(
+    model: Observation, table: Table, params: Array, size: int, rng: np.random.Generator
+) -> Table:
+    """Simulate one test ``size`` times. Each range is a measurement, and is taken again."""
+    drawn = model.simulate(params, table, size, rng)
+    if known := ranges(model.assumed):
+        place, mid, sd = map(np.array, zip(*known, strict=True))
+        drawn = drawn._replace(drift=rng.normal(params[0, place], sd, (size, len(known))) - mid)
+    return drawn
+
+
 def resamples(
     model: Observation,
     table: Table,
@@ -28,11 +39,7 @@ def resamples(
     """Yield batches of simulated tests with their fits, for one test at ``params`` ``(1, p)``."""
     most = max(1, _CELLS // len(table.X))
     for begin in range(0, size, most):
-        drawn = model.simulate(params, table, min(most, size - begin), rng)
-        if known := ranges(model.assumed):  # each is a measurement, and is taken again
-            place, mid, sd = map(np.array, zip(*known, strict=True))
-            again = rng.normal(params[0, place], sd, (drawn.batch, len(known)))
-            drawn = drawn._replace(drift=again - mid)
+        drawn = rerun(model, table, params, min(most, size - begin), rng)
         yield drawn, fit_tables(model, drawn, params.shape[1], options._replace(quick=True))
 
 

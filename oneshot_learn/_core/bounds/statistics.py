@@ -9,6 +9,7 @@ from scipy import special
 from ..fitting import Fits
 from ..inspected.observation import Inspected
 from ..observation import Observation
+from ..solver.assumptions import ranges
 from ..solver.linalg import inverse_positive, square_root
 from ..solver.newton import Status
 from ..solver.objective import Objective
@@ -99,10 +100,14 @@ def penalty_noncentrality(
 
 
 def divergence(model: Inspected, table: Table, params: Array, null: Array) -> Array:
-    """Return ``2 N d(F(params), F(null))``, for the ``null`` of shape ``(p,)``."""
+    """Return ``2 N d(F(params), F(null))``, for the ``null`` of shape ``(p,)``.
+
+    Each range counts as one more measurement, and adds its own divergence.
+    """
     fitted = table._replace(n=table.K * np.exp(model.log_probabilities(params, table)))
     devices = model.counted(table).sum(axis=-1)
-    return 2 * devices * model.measures(null[None], fitted)[1]
+    misses = sum(((params[:, j] - null[j]) / sd) ** 2 for j, _, sd in ranges(model.assumed))
+    return 2 * devices * model.measures(null[None], fitted)[1] + (1 + model.beta) * misses
 
 
 def divergence_weights(objective: Objective, null: Array) -> Array:

@@ -41,9 +41,9 @@ class Inspected(Observation):
             block = table.rows(slice(begin, begin + _ROWS))
             yield self.tails(params, block), block
 
-    def units(self, table: Table) -> float:
-        table = self.informative(table)
-        return float(table.K[lots.previous_rows(table) < 0].sum())
+    def entering(self, table: Table) -> Array:
+        K = self.counted(table)
+        return K * (lots.previous_rows(table._replace(K=K)) < 0)
 
     def objective(self, table: Table) -> InspectedObjective:
         return InspectedObjective(self, table)

@@ -114,7 +114,9 @@ class Timed(Observation):
         group, first = stress_groups(table.X)
         X, units = table.X[first], np.bincount(group, table.K).astype(float)
         ends = np.full((1, len(X)), self.end)
-        if self.withdrawals:
+        if self.withdrawals and not table.n.any():  # as in a plan, each row's end is known
+            X, units, ends = table.X, table.K, table.tau[None]
+        elif self.withdrawals:
             cut = spells.cut(group, table.tau[None], table.K[None], table.n[None], self.horizon)
             ends = cut.end
             if len(cut.group) > len(X):

@@ -1,0 +1,76 @@
+"""The parameters that the data do not estimate in the usual way: assumed, or at the edge."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import special
+
+from .._core.observation import Observation
+from .._core.solver.assumptions import ranges
+from .._core.solver.table import Array
+
+# A fraction below this is the estimate 0.
+_EDGE = special.logit(1e-6)
+# A fixed value may be repeated with this error, as when it is copied from a printed table.
+_ROUNDING = 1e-4
+
+
+def fixed_values(model: Observation) -> dict[int, float]:
+    """Return the value of each fixed parameter, by its place."""
+    return {place: mid for place, mid, sd in model.assumed if not sd}
+
+
+def contradicted(model: Observation, params: Array) -> list[int]:
+    """Return the places of the fixed parameters to which ``params`` ``(p,)`` gives other values."""
+    known = fixed_values(model).items()
+    return [j for j, value in known if not np.isclose(params[j], value, _ROUNDING, 1e-12)]
+
+
+def at_edge(model: Observation, params: Array) -> list[int]:
+    """Return the places of the fractions that ``params`` ``(p,)`` estimates at 0."""
+    assumed = {assumption.place for assumption in model.assumed}
+    places = range(len(params) - len(model.life.fractions), len(params))
+    return [j for j in places if params[j] < _EDGE and j not in assumed]
+
+
+def refuse_fixed(model: Observation, labels: list[str], places: Iterable[int], so: str) -> None:
+    """Refuse if any of these parameters is fixed, and say what follows from that."""
+    known = fixed_values(model)
+    for j in sorted(known.keys() & set(places)):
+        raise ValueError(
+            f"{labels[j]!r} is fixed at {known[j]:g} by assume, so {so}. To see what the data say "
+            "of it, leave it out of assume."
+        )
+
+
+def refuse_edge(
+    model: Observation, labels: list[str], params: Array, places: Iterable[int], remedy: str
+) -> None:
+    """Refuse if any of these parameters is a fraction that is estimated at 0."""
+    for j in sorted(set(at_edge(model, params)) & set(places)):
+        raise ValueError(
+            f"The fraction behind {labels[j]!r} is estimated at 0, where the standard error of "
+            f"its logit means nothing. {remedy}"
+        )
+
+
+def check_truth(model: Observation, labels: list[str], params: Array) -> None:
+    """Refuse to take ``params`` as true, if large-sample theory does not hold there."""
+    known = fixed_values(model)
+    for j in contradicted(model, params):
+        raise ValueError(
+            f"{labels[j]!r} is taken to be {params[j]:g}, but assume fixes it at {known[j]:g}. "
+            "Make them agree. To measure what a wrong assumption costs, use simulation.monte_carlo."
+        )
+    remedy = "Build the model with from_params, with a plausible fraction or without one."
+    refuse_edge(model, labels, params, range(len(params)), remedy)
+
+
+def range_notes(model: Observation, labels: list[str], places: Iterable[int]) -> tuple[str, ...]:
+    """Say that a test of these parameters draws on their assumed ranges, if it does."""
+    known = [labels[j] for j, _, _ in ranges(model.assumed) if j in set(places)]
+    note = (
+        f"The range assumed for {', '.join(known)} counts as evidence here. For what the data "
+        "alone say, leave it out of assume."
+    )
+    return (note,) if known else ()
