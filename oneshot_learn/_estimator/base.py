@@ -25,7 +25,9 @@ from .._core.solver.newton import Status
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from ..exceptions import RobustnessWarning
-from .assume import read_assumptions
+from .assume import check_values, has_fraction, read_assumptions
+from .constants import tabulate
+from .keys import constants_of
 from .predictions import PredictionMixin
 from .state import STATE_VERSION, migrated
 from .validation import (
@@ -106,11 +108,10 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
 
     def _fractions(self) -> dict[str, bool]:
         """Say which of duds and immune units the life has. To assume one is to have it."""
-        assume = self.assume if isinstance(self.assume, Mapping) else {}
         has = {}
         for name in ("immune",) if self._timed else ("duds", "immune"):
             check_choice(getattr(self, name), name, (True, False))
-            has[name] = bool(getattr(self, name)) or name in assume or f"{name}:logit" in assume
+            has[name] = has_fraction(self.assume, name, bool(getattr(self, name)))
         return has
 
     def _settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
@@ -131,7 +132,8 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             raise ValueError("The stress 'intercept' clashes with the model's own. Rename it.")
         if self.assume is not None:
             labels = self._labels(self._build(settings), names)
-            settings["assumed"] = read_assumptions(self.assume, labels, names)
+            constants = constants_of(labels, names, table and table.X)
+            settings["assumed"] = read_assumptions(self.assume, constants, self._fractions())
         return settings
 
     def _labels(self, model: Observation, names: list[str]) -> list[str]:
@@ -324,6 +326,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             "version": STATE_VERSION,
             "settings": settings,
             "names": names,
+            "keys": list(self.assume or ()),
             "table": None,
             "root": None,
         }
@@ -372,6 +375,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             )
         if given is not None:
             values = values[[given.index(label) for label in labels]]
+        check_values(values, settings.get("assumed", ()), labels)
         self._store(values, labels, names, names != default_names(len(names)), settings)
         self.converged_ = True
         self.warnings_ = ()
@@ -439,16 +443,36 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         -------
         DataFrame
             By parameter: ``estimate``, ``std_error``, ``lower``, ``upper``, ``z``, ``p_value``.
+            An assumed parameter is not tested: its ``z`` and ``p_value`` are NaN.
         """
         error = std_errors(self._root())
         width = special.ndtri((1 + check_fraction(confidence, "confidence")) / 2) * error
         estimate = self.params_.to_numpy()
         with np.errstate(all="ignore"):
             z = estimate / error
+        z[[assumption.place for assumption in self._model().assumed]] = np.nan
         columns = {"estimate": estimate, "std_error": error}
         columns |= {"lower": estimate - width, "upper": estimate + width}
         columns |= {"z": z, "p_value": 2 * special.ndtr(-np.abs(z))}
         return pd.DataFrame(columns, index=self.params_.index)
+
+    def constants(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate the constants as engineers quote them, under the keys of ``assume``.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The level of the two-sided intervals. They are those of ``summary``, converted; a
+            fraction that is poorly determined, or estimated at 0, has profile bounds.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower``, ``upper``, the ``meaning`` with its unit, whether the constant
+            was ``assumed``, and whether it was ``fixed``. One with a range is assumed but not
+            fixed, and the data have refined it.
+        """
+        return tabulate(self, confidence)
 
 
 @lru_cache(maxsize=64)

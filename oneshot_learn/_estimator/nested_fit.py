@@ -6,9 +6,12 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from .assume import given, refuse_barred
 from .base import LifeEstimator
-from .validation import check_table
-from .wrappers import WrapperMixin, unwrap
+from .keys import constants_of
+from .stress_laws import altered_columns
+from .validation import check_table, column_labels, default_names
+from .wrappers import WrapperMixin, innermost, unwrap
 
 
 def fit_transformers(pipeline: Pipeline, X: Any, y: Any, **params: Any) -> Any:
@@ -30,7 +33,24 @@ def fit_transformers(pipeline: Pipeline, X: Any, y: Any, **params: Any) -> Any:
     output = head.fit_transform(X, y, **params)
     pipeline.steps = [*head.steps[:-1], last]
     adopt = getattr(pipeline, "_adopt", None)
-    return adopt(X, output) if adopt else output
+    output = adopt(X, output) if adopt else output
+    pipeline._altered = altered_columns(X, output)
+    if pipeline._altered:
+        _refuse_misread(pipeline, output)
+    return output
+
+
+def _refuse_misread(pipeline: Pipeline, output: Any) -> None:
+    """Refuse an assumption about a stress whose column is not what its name says."""
+    try:
+        estimator = innermost(pipeline)[0]
+    except TypeError:  # a pipeline that ends in another library's model
+        return
+    if keys := given(estimator.assume):
+        names = [name for name in column_labels(output) if isinstance(name, str)]
+        names = names or default_names(output.shape[1])
+        labels = [f"scale:{name}" for name in (["stress"] if estimator._stepped() else names)]
+        refuse_barred(keys, constants_of(labels, names, None, pipeline._altered))
 
 
 def innermost_input(model: Any, X: Any, y: Any) -> Any:

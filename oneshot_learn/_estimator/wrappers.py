@@ -15,6 +15,7 @@ from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from .base import LifeEstimator
+from .constants import tabulate
 from .validation import check_stress, check_table, target_of
 
 
@@ -228,6 +229,14 @@ class WrapperMixin:
     def summary(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
         """Tabulate the parameters; see the estimator's ``summary``."""
         return unwrap(self).estimator.summary(*args, **kwargs)
+
+    def constants(self, confidence: float = 0.95) -> pd.DataFrame:
+        """Tabulate the constants in the engineer's units; see the estimator's ``constants``."""
+        estimator, level, altered = unwrap(self).estimator, self, list[str]()
+        while isinstance(level, Pipeline | WrapperMixin):
+            altered += getattr(level, "_altered", ())
+            level = level[-1] if isinstance(level, Pipeline) else level._inner()
+        return tabulate(estimator, confidence, altered)
 
     def sample(self, X: ArrayLike | None, *args: Any, **kwargs: Any) -> Any:
         """Simulate a test at the stresses ``X``; see the estimator's ``sample``."""

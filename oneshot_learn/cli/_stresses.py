@@ -6,7 +6,8 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from ..preprocessing._temperatures import UNITS, named_unit
+from .._estimator.stress_laws import UNITS
+from ..preprocessing._temperatures import named_unit
 from ._arguments import LAWS
 
 THERMAL_LAWS = ("arrhenius", "eyring")

@@ -7,16 +7,14 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import constants
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from ._temperatures import UNITS, named_unit
+from .._estimator.stress_laws import TERMS, UNITS
+from ._temperatures import named_unit
 
-__all__ = ["Arrhenius", "Eyring", "InversePower"]
-
-_BOLTZMANN_EV = constants.k / constants.e
+__all__ = ["Q10", "Arrhenius", "Eyring", "InversePower"]
 
 
 class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -59,10 +57,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         absolute = self._absolute(self._check_columns(X))
-        terms = [
-            1 / (_BOLTZMANN_EV * absolute) if term == "arrhenius" else np.log(absolute)
-            for term in self._terms
-        ]
+        terms = [TERMS[term](absolute) for term in self._terms]
         return np.stack(terms, axis=-1).reshape(len(absolute), -1)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> NDArray[np.object_]:
@@ -201,6 +196,35 @@ class Eyring(_TemperatureTransformer):
     """
 
     _terms = ("arrhenius", "log")
+
+
+class Q10(_TemperatureTransformer):
+    """Turn each temperature into ``-T / 10``, with ``T`` in °C, named ``q10(<column>)``.
+
+    This is the rule of ASTM F1980: life falls by the factor Q10 for each 10 °C. The slope of log
+    life on this covariate is ``log(Q10)``; ``assume`` and ``constants`` use Q10 itself.
+
+    Parameters
+    ----------
+    unit : {"celsius", "kelvin", "fahrenheit"}, default="celsius"
+        Unit of the temperatures. The factor is for 10 °C, or 18 °F, whatever the unit.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        Number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+
+    Examples
+    --------
+    >>> from oneshot_learn.preprocessing import Q10
+    >>> Q10().fit_transform([[25], [55]]).round(3)
+    array([[-2.5],
+           [-5.5]])
+    """
+
+    _terms = ("q10",)
 
 
 class InversePower(_StressTransformer):

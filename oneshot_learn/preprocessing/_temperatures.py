@@ -1,9 +1,6 @@
-"""The units of temperature, and the one that a column's name states."""
+"""The unit of temperature that a column's name states."""
 
 import re
-
-# Absolute zero in each unit, and the size of its degree in kelvin.
-UNITS = {"celsius": (-273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (-459.67, 5 / 9)}
 
 _SPELLINGS = {
     "celsius": r"celsius|centigrade|℃|(?<![a-z])(deg)?c(?![a-z])",

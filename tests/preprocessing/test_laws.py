@@ -9,7 +9,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
-from oneshot_learn.preprocessing import Arrhenius, Eyring, InversePower
+from oneshot_learn.preprocessing import Q10, Arrhenius, Eyring, InversePower
 
 BOLTZMANN = 8.617333262e-5  # eV/K, CODATA 2018
 TRANSFORMERS = [Arrhenius, Eyring, InversePower]
@@ -23,7 +23,7 @@ class InversePowerPastZero(InversePower):
         return super()._absolute(np.where(X == 0, 0.5, X))
 
 
-@pytest.mark.parametrize("transformer", [Arrhenius(), Eyring(), InversePowerPastZero()])
+@pytest.mark.parametrize("transformer", [Arrhenius(), Eyring(), Q10(), InversePowerPastZero()])
 def test_common_checks(transformer):
     results = estimator_checks.check_estimator(transformer, on_skip=None, on_fail=None)
     assert results
@@ -31,7 +31,7 @@ def test_common_checks(transformer):
 
 
 @pytest.mark.filterwarnings("ignore:X has feature names")  # the checks fit on arrays on purpose
-@pytest.mark.parametrize("transformer", [Arrhenius(), Eyring(), InversePowerPastZero()])
+@pytest.mark.parametrize("transformer", [Arrhenius(), Eyring(), Q10(), InversePowerPastZero()])
 @pytest.mark.parametrize(
     "check",
     [
@@ -131,3 +131,12 @@ def test_unknown_unit(unit):
 def test_a_name_that_states_another_unit_gets_a_warning(name):
     with pytest.warns(UserWarning, match="read as celsius"):
         Arrhenius().fit(pd.DataFrame({name: [300, 350]}))
+
+
+def test_q10_counts_tens_of_degrees_celsius_in_any_unit():
+    for unit, values in {
+        "celsius": [25, 55],
+        "kelvin": [298.15, 328.15],
+        "fahrenheit": [77, 131],
+    }.items():
+        assert_allclose(Q10(unit).fit_transform(np.c_[values]), [[-2.5], [-5.5]])
