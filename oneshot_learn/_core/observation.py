@@ -69,6 +69,14 @@ class Observation(ABC):
         """
 
     @abstractmethod
+    def expected_failures(self, params: Array, table: Table) -> Array:
+        """Return the mean ``(batch,)`` of one test's total of failures."""
+
+    @abstractmethod
+    def chance_of_at_most(self, count: int, params: Array, table: Table) -> Array:
+        """Return the chance ``(batch,)`` that one test has at most ``count`` failures in all."""
+
+    @abstractmethod
     def gaps(self, params: Array, table: Table) -> Array:
         """Return observed less fitted fractions failed, ``(batch, cells)``; NaN where absent."""
 

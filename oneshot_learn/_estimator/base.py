@@ -27,6 +27,7 @@ from .._core.solver.table import Array, Table
 from ..exceptions import RobustnessWarning
 from .assume import check_values, has_fraction, read_assumptions
 from .constants import tabulate
+from .exact import no_fit, without_estimate
 from .keys import constants_of
 from .predictions import PredictionMixin
 from .state import STATE_VERSION, migrated
@@ -284,25 +285,29 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         start = np.asarray(previous) if warm else None
 
         with np.errstate(all="ignore"):
-            defect = None if fits is not None and fits.converged[0] else model.defect(table, names)
-            if defect:
-                raise ValueError(defect)
-            objective = None
-            if fits is None:
-                objective = model.objective(table)
-                fits = fit_objective(objective, options, start)
+            notice = without_estimate(model, table, labels, names)
+            if notice:
+                fits, messages, warn = no_fit(model, len(labels)), [notice], False
+                log_likelihood = divergence = np.full(1, np.nan)
+            else:
+                if (fits is None or not fits.converged[0]) and (why := model.defect(table, names)):
+                    raise ValueError(why)
+                objective = None
+                if fits is None:
+                    objective = model.objective(table)
+                    fits = fit_objective(objective, options, start)
+                if not fits.converged[0]:
+                    self._refuse(model, table, fits.params[:1])
+                messages = _diagnose(model, table, fits, options.max_iter)
+                log_likelihood, divergence = model.measures(fits.params[:1], table, objective)
             params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
-            if not converged:
-                self._refuse(model, table, params)
-            messages = _diagnose(model, table, fits, options.max_iter)
-            log_likelihood, divergence = model.measures(params, table, objective)
             covariance = root @ root.T
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
         for message in messages if warn else ():
             warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 3)
         self._store(params[0].copy(), labels, names, given_names is not None, settings)
-        self._state.update(table=table[:5], root=root.copy())
+        self._state.update(table=table[:5], root=root.copy(), bound_only=bool(notice))
         index = self.params_.index
         self.covariance_ = pd.DataFrame(covariance, index=index, columns=index, copy=False)
         self.converged_ = converged

@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .assume import given, refuse_barred
 from .base import LifeEstimator
+from .exact import without_estimate
 from .keys import constants_of
 from .stress_laws import altered_columns
 from .validation import check_table, column_labels, default_names
@@ -83,3 +85,21 @@ def require_estimate(model: Any) -> Any:
     if not estimator.converged_:
         raise ValueError(estimator.warnings_[0])
     return model
+
+
+def has_bound_only(model: Any, X: Any, y: pd.DataFrame) -> bool:
+    """Say whether a test gives a nest no estimate, but an exact bound: nothing is left to choose.
+
+    A test with no failures is refused, with the assumptions that it lacks, if it has no bound.
+    """
+    aged = y[y["tau"] > 0]
+    if 0 < aged["n"].sum() < aged["K"].sum():
+        return False
+    estimator = innermost(model)[0]
+    table, names = check_table(innermost_input(model, X, y), y, None, None)
+    names = names or default_names(table.X.shape[1])
+    settings = estimator._settings(names, table)
+    numerics = estimator._build(settings)
+    labels = estimator._labels(numerics, names)
+    with np.errstate(all="ignore"):
+        return without_estimate(numerics, table, labels, names) is not None

@@ -19,6 +19,7 @@ from .._core.observation import Observation
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from .bounds import check_draws, check_tail, open_unasked
+from .exact import exact_interval
 from .queries import Query, pair
 from .validation import check_choice, check_order, check_stress, check_whole, make_rng
 
@@ -42,8 +43,14 @@ class PredictionMixin:
         if "_state" not in vars(self):
             check_is_fitted(self, "_state")
 
-    def _require_converged(self) -> None:
+    def _require_estimable(self) -> None:
+        """Refuse if the test gives a bound and no estimate, as it does with no failures."""
         self._require_fitted()
+        if self._state.get("bound_only"):
+            raise ValueError(self.warnings_[0])
+
+    def _require_converged(self) -> None:
+        self._require_estimable()
         if not self.converged_:
             raise ValueError(
                 "The fit did not converge, so it gives no intervals, summary or tests. "
@@ -52,7 +59,7 @@ class PredictionMixin:
 
     def _params(self) -> Array:
         """Return the parameters as a batch of one, with a warning if they are no estimate."""
-        self._require_fitted()
+        self._require_estimable()
         if not self.converged_:
             warnings.warn(
                 "The fit did not converge: this result comes from where the search stopped, and "
@@ -132,9 +139,16 @@ class PredictionMixin:
         random_state: Any,
     ) -> pd.DataFrame:
         """Tabulate the interval of any quantity, by any method."""
-        fits = self._fits()
-        check_choice(method, "method", (*quantity.delta_methods, "profile", "bootstrap"))
+        check_choice(method, "method", (*quantity.delta_methods, "profile", "bootstrap", "exact"))
         tail = check_tail(confidence, side)
+        top = 1.0 if quantity.is_probability else np.inf
+        if method == "exact":
+            lower, upper = exact_interval(self, quantity, tail, side)
+            frame = pd.DataFrame(np.nan, index=index, columns=["estimate", "std_error"])
+            if self.converged_:
+                frame = self._bound(quantity, index, confidence, "normal", side, 0, None)
+            return open_unasked(frame.assign(lower=lower, upper=upper), side, 0.0, top)
+        fits = self._fits()
         critical = -special.ndtri(tail)
         delta = method if method in quantity.delta_methods else "normal"
         with np.errstate(all="ignore"):
@@ -155,12 +169,12 @@ class PredictionMixin:
             frame.attrs.update(check_draws(draws, tail, stacklevel=5))
             with np.errstate(all="ignore"):
                 frame["lower"], frame["upper"] = resampling.bootstrap_bounds(quantity, draws, tail)
-        return open_unasked(frame, side, 0.0, 1.0 if quantity.is_probability else np.inf)
+        return open_unasked(frame, side, 0.0, top)
 
     def _interval(
         self, kind: Kind, X: ArrayLike | None, argument: Any, *options: Any
     ) -> pd.DataFrame:
-        self._root()
+        self._table()
         quantity, query = self._quantity(kind, X, argument)
         return self._bound(quantity, query.labels(X), *options)
 
@@ -275,8 +289,11 @@ class PredictionMixin:
             As in ``predict_reliability``.
         confidence : float, default=0.95
             The level, between 0 and 1.
-        method : {"logit", "normal", "arsech", "log", "profile", "bootstrap"}, default="logit"
-            The first four are scales for the delta method, which misleads when failures are few.
+        method : {"logit", "normal", "arsech", "log", "profile", "bootstrap", "exact"}
+            The first four are scales for the delta method, which misleads when failures are few;
+            "logit" is the default. "exact" holds for any number of failures, none included, and
+            needs ``assume`` for all but the scale's intercept. With ranges, its confidence holds
+            on average over them, and not at each value.
             "profile" gives the values that a test accepts: the likelihood-ratio test at
             ``beta=0``, and the Rao-type test above it. "bootstrap" gives the percentiles of
             refits to simulated tests. A bound that does not exist is the end of the range.
@@ -292,7 +309,7 @@ class PredictionMixin:
         DataFrame
             ``estimate``, ``std_error``, ``lower`` and ``upper``, with a row for each
             prediction. A 2-D ``t`` gives an index by row and time. The standard error is the
-            delta method's, whatever the ``method``.
+            delta method's, whatever the ``method``. Both are NaN where there is no estimate.
         """
         return self._interval(
             "reliability", X, t, confidence, method, side, n_resamples, random_state
@@ -344,7 +361,7 @@ class PredictionMixin:
         ----------
         X, q
             As in ``predict_quantile``.
-        method : {"log", "normal", "profile", "bootstrap"}, default="log"
+        method : {"log", "normal", "profile", "bootstrap", "exact"}, default="log"
             The first two are scales for the delta method.
         confidence, side, n_resamples, random_state
             As in ``reliability_interval``.

@@ -269,10 +269,10 @@ def check_number(value: Any, name: str, *, positive: bool = False) -> float:
     return float(value)
 
 
-def check_whole(value: Any, name: str) -> int:
-    """Check an option that is a count of at least 1."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
-        raise ValueError(f"{name} must be a whole number of at least 1, got {value!r}.")
+def check_whole(value: Any, name: str, least: int = 1) -> int:
+    """Check an option that is a count."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
     return int(value)
 
 

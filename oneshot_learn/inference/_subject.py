@@ -59,6 +59,7 @@ def fitted_or_given(
             estimator = unwrap(model).estimator
         except NotFittedError as error:
             raise NotFittedError(f"The model is not fitted. {remedy}") from error
+        estimator._require_estimable()
         if not estimator.converged_:
             raise ValueError(f"The fit did not converge. {remedy} {estimator.warnings_[0]}")
         return fitted(model)[0]

@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.solver.table import Array, Index
-from .._estimator.nested_fit import fit_nest
+from .._estimator.nested_fit import fit_nest, has_bound_only
 from .._estimator.validation import check_choice, check_number
 from .._estimator.wrappers import (
     WrapperMixin,
@@ -207,6 +207,12 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         forget(self)
         groups = params.get("groups")
         betas = self._grid(groups)
+        if has_bound_only(self.estimator, X, y):  # the exact bound is the same at every beta
+            trial = Trial(self.estimator, np.zeros(0), error="There is no estimate.")
+            self.cv_results_ = _results(betas, np.full(len(betas), np.nan), [trial] * len(betas))
+            self.best_index_, self.best_beta_ = int(np.argmin(betas)), min(betas)
+            self.best_estimator_ = fit_nest(with_beta(self.estimator, min(betas)), X, y, silent)
+            return
         held_out = self.criterion == "cv"
         by_unit, folds = is_timed(self.estimator), []
         if held_out:

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.solver.table import Table
-from .._estimator.nested_fit import fit_nest, innermost_input
+from .._estimator.nested_fit import fit_nest, has_bound_only, innermost_input
 from .._estimator.validation import check_fraction, check_table, default_names
 from .._estimator.wrappers import WrapperMixin, forget, innermost, take_rows, with_beta
 from ..exceptions import RobustnessWarning
@@ -113,11 +113,17 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         names = given or default_names(table.X.shape[1])
         likelihood = with_beta(estimator, 0.0)
         with np.errstate(all="ignore"):
-            defect = likelihood._build(likelihood._settings(names, table)).defect(table, names)
-            if defect:
+            alike = has_bound_only(self.estimator, X, y)  # then no group can stand out
+            model = likelihood._build(likelihood._settings(names, table))
+            if not alike and (defect := model.defect(table, names)):
                 raise ValueError(defect)
             groups, first, member = form_groups(table)
-            verdict = Screening(likelihood, groups, names, alpha).verdict()
+            if alike:
+                none: Dropped = frozenset()
+                unknown = np.full(len(first), np.nan)
+                verdict = Verdict(none, none, none, none, False, unknown, np.zeros(len(first)))
+            else:
+                verdict = Screening(likelihood, groups, names, alpha).verdict()
 
         labels, numbers = y.index[first], np.arange(len(first))
         self._tell(_doubts(verdict, groups, labels), RobustnessWarning, silent)
@@ -163,7 +169,7 @@ def _doubts(verdict: Verdict, table: Table, labels: pd.Index) -> list[str]:
             "outcome of one device is no evidence against its whole group. Check its record."
         )
     lost = table.n[list(verdict.dropped)].sum()
-    if lost >= table.n.sum() / 2:
+    if lost and lost >= table.n.sum() / 2:
         notes.append(
             f"The groups dropped hold {lost:.0f} of the {table.n.sum():.0f} observed failures. If "
             "those are real, the fit overstates reliability. Compare with the fit of all rows."

@@ -55,6 +55,7 @@ class Guess:
 
     def __init__(self, model: Any) -> None:
         estimator, self.transform = unwrap(model)
+        estimator._require_estimable()
         if not estimator.converged_:
             raise ValueError(
                 "The fit did not converge, so its parameters are no basis for a plan. Refit, or "

@@ -97,6 +97,7 @@ class Model:
 
     def __init__(self, model: Any) -> None:
         self.estimator, self._transform = unwrap(model)
+        self.estimator._require_estimable()
         if not self.estimator.converged_:
             raise ValueError(
                 "The fit did not converge, so there is no estimate to plot. "

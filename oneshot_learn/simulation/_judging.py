@@ -12,6 +12,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._core.bounds import resampling
+from .._core.bounds.exact import exact_bounds
 from .._core.bounds.profile import profile_bounds
 from .._core.bounds.quantities import Quantity
 from .._core.bounds.statistics import run_tests
@@ -19,6 +20,7 @@ from .._core.fitting import Fits, fit_tables
 from .._core.solver.table import Array
 from .._estimator.base import LifeEstimator
 from .._estimator.bounds import check_tail
+from .._estimator.exact import exact_obstacle, no_fit
 from .._estimator.nested_fit import fit_nest, innermost_input
 from .._estimator.validation import check_choice, check_stress, column_labels, target_of
 from .._estimator.wrappers import Unwrapped, innermost, take_rows, unwrap, with_parameters
@@ -114,6 +116,10 @@ class Entrant:
         self.nulls = list(self._nulls())
         if "profile" in (questions.methods or ()):
             unpenalised(self.subject.model, "method='profile'", "")
+        if "exact" in (questions.methods or ()):
+            names = self.stand_in._state["names"]
+            if obstacle := exact_obstacle(self.subject.model, self.subject.labels, names):
+                raise ValueError(f'For {name!r}, method="exact" {obstacle}')
         if self.model is not self.estimator:
             self._try_wrapper()
 
@@ -187,7 +193,9 @@ class Entrant:
             try:
                 model = self._fit_wrapper(drawn, test)
                 estimator = unwrap(model).estimator
-                fits = estimator._fits()
+                bounded = "exact" in (self.questions.methods or ()) and not estimator.converged_
+                count = len(estimator.params_)
+                fits = no_fit(estimator._model(), count) if bounded else estimator._fits()
             except ValueError:
                 continue
             subject = self.subject._replace(model=estimator._model(), table=estimator._table())
@@ -215,9 +223,8 @@ class Entrant:
             if 0 < abs(truth) < np.inf:
                 measures["", "relative_error"] = np.abs(error / truth)
             for method, (lower, upper) in intervals.items():
-                unknown = np.where(
-                    np.isnan(estimate) | np.isnan(lower) | np.isnan(upper), np.nan, 0
-                )
+                lacking = np.isnan(estimate) & (method != "exact")
+                unknown = np.where(lacking | np.isnan(lower) | np.isnan(upper), np.nan, 0)
                 measures[method, "coverage"] = ((lower <= truth) & (truth <= upper)) + unknown
                 measures[method, "too_high"] = (lower > truth) + unknown
                 measures[method, "width"] = upper - lower + unknown
@@ -242,6 +249,10 @@ class Entrant:
                     ends = profile_bounds(quantity, subject.table, fits, critical, subject.options)
                 elif method == "bootstrap":
                     ends = resampled[name]
+                elif method == "exact":
+                    tests = map(subject.table.tests, range(len(params)))
+                    each = [exact_bounds(quantity, test, tail, "two-sided")[:2] for test in tests]
+                    ends = tuple(np.swapaxes(each, 0, 1))
                 else:
                     continue
                 intervals[method] = [end[:, 0] for end in ends]

@@ -188,7 +188,7 @@ def monte_carlo(
         quick=search == "quick",
     )
     for method in questions.methods or ():
-        check_choice(method, "Each method", (*PROBABILITY_METHODS, "profile", "bootstrap"))
+        check_choice(method, "Each method", (*PROBABILITY_METHODS, "profile", "bootstrap", "exact"))
         if method == "bootstrap":
             check_draws(np.zeros((n_resamples, 1)), check_tail(confidence, "two-sided"), 2)
     with np.errstate(all="ignore"):

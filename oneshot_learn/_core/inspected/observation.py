@@ -9,7 +9,7 @@ from ..life.laws import Law, Tails
 from ..life.lives import law_of
 from ..observation import Observation
 from ..solver.table import Array, Mask, Table
-from . import checks, lots
+from . import checks, lots, totals
 from . import loss as one_shot_loss
 from .objective import InspectedObjective
 
@@ -84,6 +84,12 @@ class Inspected(Observation):
             total += np.where(K > 0, K * value, 0.0).sum(axis=1)
             devices += K.sum(axis=-1)
         return log_likelihood, np.maximum(total / devices, 0.0)
+
+    def expected_failures(self, params: Array, table: Table) -> Array:
+        return np.exp(self.log_probabilities(params, table)) @ table.K
+
+    def chance_of_at_most(self, count: int, params: Array, table: Table) -> Array:
+        return totals.chance_of_at_most(count, table.K, *self.tails(params, table)[:2])
 
     def gaps(self, params: Array, table: Table) -> Array:
         gap = table.n / table.K - np.exp(self.log_probabilities(params, table))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..observation import Observation
 from ..solver.linalg import inverse_positive, solve_positive
@@ -95,6 +96,16 @@ class Timed(Observation):
     def measures(self, params: Array, table: Table, objective: Any = None) -> tuple[Array, Array]:
         objective = objective or self.objective(table)
         return objective.measures(objective.working_params(params))
+
+    def expected_failures(self, params: Array, table: Table) -> Array:
+        # Failures come as a Poisson process in the hazard that the units have spent.
+        law, z = self.life.law, self.life.index(params, table.X, table.tau, order=0)[0]
+        return -law.tails(law.clipped(z)).log_R @ table.K
+
+    def chance_of_at_most(self, count: int, params: Array, table: Table) -> Array:
+        if count < 0:
+            return np.zeros(len(params))
+        return special.pdtr(count, self.expected_failures(params, table))
 
     def gaps(self, params: Array, table: Table) -> Array:
         # On the scale of exposure all groups share one distribution. The gaps are taken just
