@@ -56,6 +56,9 @@ _COMMON_DOC = """
         the rows at age 0.
     immune : bool, default=False
         Whether a fraction of the other devices never fails. It adds ``immune:logit``.
+    dispersion : bool, default=False
+        Whether to widen every interval and test by the scatter between groups, for lots that
+        differ by more than binomial chance. The estimate stays the same.
     tol : float, default=1e-6
         The length of the last Newton step, on standardised stresses; 1e-4 at the loosest.
     max_iter : int, default=200
@@ -69,7 +72,10 @@ _COMMON_DOC = """
         ``scale:intercept``, ``scale:<column>``..., ``shape:intercept``, ``shape:<column>``...:
         the coefficients of the log scale ``λ`` and the log shape ``k``, in the user's units.
     covariance_ : DataFrame
-        Their sandwich covariance.
+        Their sandwich covariance, times ``dispersion_`` where that is above 1.
+    dispersion_ : float
+        With ``dispersion=True``, Pearson's statistic over its degrees of freedom: of the rows, or
+        for readouts of the lots if that widens more. NaN if it cannot be measured. Otherwise 1.
     converged_ : bool
         If False there is no estimate: predictions warn, and intervals refuse.
     warnings_ : tuple of str
@@ -111,6 +117,7 @@ class OneShotEstimator(LifeEstimator):
         assume: Mapping[str, Any] | None = None,
         duds: bool = False,
         immune: bool = False,
+        dispersion: bool = False,
         tol: float = 1e-6,
         max_iter: int = 200,
         warm_start: bool = False,
@@ -123,6 +130,7 @@ class OneShotEstimator(LifeEstimator):
         self.assume = assume
         self.duds = duds
         self.immune = immune
+        self.dispersion = dispersion
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start
@@ -173,13 +181,17 @@ class OneShotEstimator(LifeEstimator):
     def _own_settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
         if table is not None and self.beta:
             refuse_own_visits(table, "A fit above beta=0")
+        elif table is not None and self.dispersion is True:
+            refuse_own_visits(table, "dispersion=True")
         check_choice(self.fit_intercept, "fit_intercept", (True, False))
+        check_choice(self.dispersion, "dispersion", (True, False))
         if not names and not self.fit_intercept:
             raise ValueError("With no stress, fit_intercept=False leaves nothing to estimate.")
         return {
             "intercept": bool(self.fit_intercept),
             "shape_columns": self._shape_columns(names),
             "penalty": check_number(self.penalty, "penalty"),
+            "dispersion": bool(self.dispersion),
         }
 
     def sample(
@@ -274,6 +286,7 @@ class ExponentialOneShot(OneShotEstimator):
         assume: Mapping[str, Any] | None = None,
         duds: bool = False,
         immune: bool = False,
+        dispersion: bool = False,
         tol: float = 1e-6,
         max_iter: int = 200,
         warm_start: bool = False,
@@ -285,6 +298,7 @@ class ExponentialOneShot(OneShotEstimator):
         self.assume = assume
         self.duds = duds
         self.immune = immune
+        self.dispersion = dispersion
         self.tol = tol
         self.max_iter = max_iter
         self.warm_start = warm_start

@@ -28,6 +28,8 @@ class Observation(ABC):
     beta: float
     penalty: float = 0.0
     assumed: Assumptions = ()
+    # Whether intervals and tests allow for scatter between groups. It does not change the fit.
+    dispersion: bool = False
 
     def counted(self, table: Table) -> Array:
         """Return each row's ``K``, or zero if the row can tell nothing: at age 0, without duds."""

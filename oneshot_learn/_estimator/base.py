@@ -16,6 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.metadata_routing import UNUSED
 
+from .._core.bounds.scatter import allowed_for
 from .._core.fitting import Fits, fit_objective, fit_tables, std_errors
 from .._core.life.families import Family
 from .._core.life.life import Life
@@ -30,6 +31,7 @@ from .constants import tabulate
 from .exact import no_fit, without_estimate
 from .keys import constants_of
 from .predictions import PredictionMixin
+from .scatter import caution
 from .state import STATE_VERSION, migrated
 from .validation import (
     as_floats,
@@ -301,7 +303,10 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
                 messages = _diagnose(model, table, fits, options.max_iter)
                 log_likelihood, divergence = model.measures(fits.params[:1], table, objective)
             params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
-            covariance = root @ root.T
+            scatter = next(allowed_for(model, params, table))
+            covariance = root @ root.T * scatter.inflation**2
+        if converged and (message := caution(scatter, True)):
+            messages.append(message)
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
         for message in messages if warn else ():
@@ -451,14 +456,16 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
             An assumed parameter is not tested: its ``z`` and ``p_value`` are NaN.
         """
         error = std_errors(self._root())
-        width = special.ndtri((1 + check_fraction(confidence, "confidence")) / 2) * error
+        width = self._critical((1 - check_fraction(confidence, "confidence")) / 2) * error
+        scatter = self._widening(warn=False)
         estimate = self.params_.to_numpy()
         with np.errstate(all="ignore"):
             z = estimate / error
         z[[assumption.place for assumption in self._model().assumed]] = np.nan
-        columns = {"estimate": estimate, "std_error": error}
+        pvalue = [scatter.widened(2 * special.ndtr(-abs(value)), value**2, 1) for value in z]
+        columns = {"estimate": estimate, "std_error": error * scatter.inflation}
         columns |= {"lower": estimate - width, "upper": estimate + width}
-        columns |= {"z": z, "p_value": 2 * special.ndtr(-np.abs(z))}
+        columns |= {"z": z / scatter.inflation, "p_value": np.array(pvalue)}
         return pd.DataFrame(columns, index=self.params_.index)
 
     def constants(self, confidence: float = 0.95) -> pd.DataFrame:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.bounds import resampling
+from .._core.bounds.mixture import MixedQuantity
 from .._core.bounds.profile import profile_bounds
 from .._core.bounds.quantities import Kind, Quantity
 from .._core.bounds.statistics import single_fit
@@ -20,11 +20,12 @@ from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from .bounds import check_draws, check_tail, open_unasked
 from .exact import exact_interval
-from .queries import Query, pair
+from .queries import Query, pair, read_mix
+from .scatter import ScatterMixin
 from .validation import check_choice, check_order, check_stress, check_whole, make_rng
 
 
-class PredictionMixin:
+class PredictionMixin(ScatterMixin):
     """The ``predict_*`` and ``*_interval`` methods."""
 
     params_: pd.Series
@@ -105,14 +106,24 @@ class PredictionMixin:
             raise ValueError(f"{error}{hint}") from None
         return stress
 
-    def _quantity(self, kind: Kind, X: ArrayLike | None, argument: Any) -> tuple[Quantity, Query]:
-        name = "q" if kind == "quantile" else "t"
-        check_order({"X": X, name: argument})
-        query = pair(self._conditions(X), argument, name)
+    def _query(self, X: ArrayLike | None, argument: Any, name: str, mix: Any) -> Query:
+        """Pair the conditions with times or fractions. A mix counts as one condition."""
+        check_order({"X": X, name: argument} if mix is None else {"X": X, "mix": mix})
+        if mix is None:
+            return pair(self._conditions(X), argument, name)
+        mixed = read_mix(self._model().life, self._conditions(X), mix)
+        return pair(mixed.conditions[:1], argument, name)._replace(mix=mixed)
+
+    def _quantity(
+        self, kind: Kind, X: ArrayLike | None, argument: Any, mix: Any = None
+    ) -> tuple[Quantity, Query]:
+        query = self._query(X, argument, "q" if kind == "quantile" else "t", mix)
+        if query.mix is not None:
+            return MixedQuantity(self._model(), kind, query.X, query.argument, query.mix), query
         return Quantity(self._model(), kind, query.X, query.argument), query
 
-    def _predict(self, kind: Kind, X: ArrayLike | None, argument: Any) -> Array:
-        quantity, query = self._quantity(kind, X, argument)
+    def _predict(self, kind: Kind, X: ArrayLike | None, argument: Any, mix: Any) -> Array:
+        quantity, query = self._quantity(kind, X, argument, mix)
         with np.errstate(all="ignore"):
             return quantity.natural(quantity.linear(self._params())[0]).reshape(query.shape)
 
@@ -149,11 +160,13 @@ class PredictionMixin:
                 frame = self._bound(quantity, index, confidence, "normal", side, 0, None)
             return open_unasked(frame.assign(lower=lower, upper=upper), side, 0.0, top)
         fits = self._fits()
-        critical = -special.ndtri(tail)
+        critical, scatter = self._critical(tail), self._widening(warn=False)
         delta = method if method in quantity.delta_methods else "normal"
         with np.errstate(all="ignore"):
             interval = quantity.delta_interval(fits.params, fits.root[0], critical, delta)
         frame = pd.DataFrame({k: value[0] for k, value in interval._asdict().items()}, index=index)
+        if scatter.inflation > 1:
+            frame["std_error"] *= scatter.inflation
         if method == "profile":
             if quantity.model.penalty:
                 raise ValueError(
@@ -168,31 +181,37 @@ class PredictionMixin:
             draws = self._resample(n_resamples, random_state)
             frame.attrs.update(check_draws(draws, tail, stacklevel=5))
             with np.errstate(all="ignore"):
-                frame["lower"], frame["upper"] = resampling.bootstrap_bounds(quantity, draws, tail)
+                frame["lower"], frame["upper"] = resampling.bootstrap_bounds(
+                    quantity, draws, tail, fits.params, scatter.stretch(tail)
+                )
         return open_unasked(frame, side, 0.0, top)
 
     def _interval(
-        self, kind: Kind, X: ArrayLike | None, argument: Any, *options: Any
+        self, kind: Kind, X: ArrayLike | None, argument: Any, mix: Any, *options: Any
     ) -> pd.DataFrame:
         self._table()
-        quantity, query = self._quantity(kind, X, argument)
+        quantity, query = self._quantity(kind, X, argument, mix)
         return self._bound(quantity, query.labels(X), *options)
 
-    def predict(self, X: ArrayLike | None) -> Array:
+    def predict(self, X: ArrayLike | None, *, mix: ArrayLike | None = None) -> Array:
         """Predict the median life.
 
         Parameters
         ----------
         X : array-like of shape (rows, columns) or None
             The conditions; None for a model with no stress.
+        mix
+            As in ``predict_reliability``.
 
         Returns
         -------
         ndarray of shape (rows,)
         """
-        return self._predict("quantile", X, 0.5)
+        return self._predict("quantile", X, 0.5, mix)
 
-    def predict_reliability(self, X: ArrayLike | None, t: ArrayLike) -> Array:
+    def predict_reliability(
+        self, X: ArrayLike | None, t: ArrayLike, *, mix: ArrayLike | None = None
+    ) -> Array:
         """Predict the probability of surviving to the time ``t``.
 
         Parameters
@@ -202,45 +221,58 @@ class PredictionMixin:
         t : float or array-like
             Times, zero or more. A number, or one for each row, gives ``(rows,)``; ``k`` times
             with a single row give ``(k,)``; ``(1, k)`` or ``(rows, k)`` gives ``(rows, k)``.
+        mix : array-like of shape (rows,), optional
+            The share of time that service spends at each row of ``X``; the shares add up to 1.
+            The rows then count as one condition, which ages a unit at their average rate. The
+            shape must be the same at all of them.
 
         Returns
         -------
         ndarray
         """
-        return self._predict("reliability", X, t)
+        return self._predict("reliability", X, t, mix)
 
-    def predict_failure_probability(self, X: ArrayLike | None, t: ArrayLike) -> Array:
+    def predict_failure_probability(
+        self, X: ArrayLike | None, t: ArrayLike, *, mix: ArrayLike | None = None
+    ) -> Array:
         """Predict the probability of failing by the time ``t``, accurately however small.
 
         Parameters
         ----------
-        X, t
+        X, t, mix
             As in ``predict_reliability``.
 
         Returns
         -------
         ndarray
         """
-        return self._predict("failure_probability", X, t)
+        return self._predict("failure_probability", X, t, mix)
 
-    def predict_hazard(self, X: ArrayLike | None, t: ArrayLike) -> Array:
+    def predict_hazard(
+        self, X: ArrayLike | None, t: ArrayLike, *, mix: ArrayLike | None = None
+    ) -> Array:
         """Predict the failure rate of the survivors at the time ``t``, per unit of time.
 
         Parameters
         ----------
-        X, t
+        X, t, mix
             As in ``predict_reliability``.
 
         Returns
         -------
         ndarray
         """
-        query = pair(self._conditions(X), t, "t")
+        query, life = self._query(X, t, "t", mix), self._model().life
         with np.errstate(all="ignore"):
-            hazard = self._model().life.hazard(self._params(), query.X, query.argument)
+            if query.mix is None:
+                hazard = life.hazard(self._params(), query.X, query.argument)
+            else:
+                hazard = query.mix.hazard(life, self._params(), query.argument)
         return hazard.reshape(query.shape)
 
-    def predict_quantile(self, X: ArrayLike | None, q: ArrayLike) -> Array:
+    def predict_quantile(
+        self, X: ArrayLike | None, q: ArrayLike, *, mix: ArrayLike | None = None
+    ) -> Array:
         """Predict the time by which the fraction ``q`` has failed; 0.1 gives the B10 life.
 
         Parameters
@@ -249,26 +281,30 @@ class PredictionMixin:
             The conditions; None for a model with no stress.
         q : float or array-like
             Fractions from 0 to 1, shaped like the times of ``predict_reliability``.
+        mix
+            As in ``predict_reliability``.
 
         Returns
         -------
         ndarray
         """
-        return self._predict("quantile", X, q)
+        return self._predict("quantile", X, q, mix)
 
-    def predict_mean(self, X: ArrayLike | None) -> Array:
+    def predict_mean(self, X: ArrayLike | None, *, mix: ArrayLike | None = None) -> Array:
         """Predict the mean life, which is ``inf`` for a log-logistic shape of at most 1.
 
         Parameters
         ----------
         X : array-like of shape (rows, columns) or None
             The conditions; None for a model with no stress.
+        mix
+            As in ``predict_reliability``.
 
         Returns
         -------
         ndarray of shape (rows,)
         """
-        return self._predict("mean", X, 0.0)
+        return self._predict("mean", X, 0.0, mix)
 
     def reliability_interval(
         self,
@@ -280,12 +316,13 @@ class PredictionMixin:
         side: str = "two-sided",
         n_resamples: int = 2000,
         random_state: Any = None,
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Bound the probability of surviving to the time ``t``.
 
         Parameters
         ----------
-        X, t
+        X, t, mix
             As in ``predict_reliability``.
         confidence : float, default=0.95
             The level, between 0 and 1.
@@ -312,7 +349,7 @@ class PredictionMixin:
             delta method's, whatever the ``method``. Both are NaN where there is no estimate.
         """
         return self._interval(
-            "reliability", X, t, confidence, method, side, n_resamples, random_state
+            "reliability", X, t, mix, confidence, method, side, n_resamples, random_state
         )
 
     def failure_probability_interval(
@@ -325,6 +362,7 @@ class PredictionMixin:
         side: str = "two-sided",
         n_resamples: int = 2000,
         random_state: Any = None,
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Bound the probability of failing by the time ``t``, accurately however small.
 
@@ -333,7 +371,7 @@ class PredictionMixin:
 
         Parameters
         ----------
-        X, t, confidence, method, side, n_resamples, random_state
+        X, t, confidence, method, side, n_resamples, random_state, mix
             As in ``reliability_interval``.
 
         Returns
@@ -341,7 +379,7 @@ class PredictionMixin:
         DataFrame
         """
         return self._interval(
-            "failure_probability", X, t, confidence, method, side, n_resamples, random_state
+            "failure_probability", X, t, mix, confidence, method, side, n_resamples, random_state
         )
 
     def quantile_interval(
@@ -354,12 +392,13 @@ class PredictionMixin:
         side: str = "two-sided",
         n_resamples: int = 2000,
         random_state: Any = None,
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Bound the time by which the fraction ``q`` has failed.
 
         Parameters
         ----------
-        X, q
+        X, q, mix
             As in ``predict_quantile``.
         method : {"log", "normal", "profile", "bootstrap", "exact"}, default="log"
             The first two are scales for the delta method.
@@ -370,7 +409,9 @@ class PredictionMixin:
         -------
         DataFrame
         """
-        return self._interval("quantile", X, q, confidence, method, side, n_resamples, random_state)
+        return self._interval(
+            "quantile", X, q, mix, confidence, method, side, n_resamples, random_state
+        )
 
     def mean_interval(
         self,
@@ -381,16 +422,19 @@ class PredictionMixin:
         side: str = "two-sided",
         n_resamples: int = 2000,
         random_state: Any = None,
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Bound the mean life. The delta method gives an infinite mean the bounds 0 and inf.
 
         Parameters
         ----------
-        X, confidence, method, side, n_resamples, random_state
+        X, confidence, method, side, n_resamples, random_state, mix
             As in ``quantile_interval``.
 
         Returns
         -------
         DataFrame
         """
-        return self._interval("mean", X, 0.0, confidence, method, side, n_resamples, random_state)
+        return self._interval(
+            "mean", X, 0.0, mix, confidence, method, side, n_resamples, random_state
+        )

@@ -14,6 +14,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.bounds.scatter import Scatter
 from .base import LifeEstimator
 from .constants import tabulate
 from .validation import check_stress, check_table, target_of
@@ -47,6 +48,15 @@ def unwrap(model: Any) -> Unwrapped:
     if hasattr(model, "estimator"):
         check_is_fitted(model)
     raise TypeError(f"Expected a fitted oneshot_learn model, got {type(model).__name__}.")
+
+
+def scatter_of(model: Any) -> Scatter:
+    """Measure the scatter between the groups of any fitted model, and give no warning.
+
+    The result has the ``factor``, its ``df``, the ``pvalue`` of no scatter, and whether it is
+    ``clear``. Where it cannot be measured, as with exact times, they are NaN, 0, 1 and False.
+    """
+    return unwrap(model).estimator._scatter()
 
 
 def innermost(model: Any) -> tuple[LifeEstimator, str]:
@@ -218,6 +228,9 @@ class WrapperMixin:
     n_iter_ = _attribute("n_iter_")
     log_likelihood_ = _attribute("log_likelihood_")
     divergence_ = _attribute("divergence_")
+    dispersion_ = property(
+        lambda self: unwrap(self).estimator.dispersion_, doc="The fitted model's dispersion_."
+    )
     n_features_in_ = _attribute("n_features_in_")
     feature_names_in_ = _attribute("feature_names_in_")
 

@@ -24,9 +24,10 @@ class BootstrapResult:
     """The refits of a parametric bootstrap; ``bootstrap`` has an example.
 
     Each method returns a DataFrame of ``estimate``, ``bias``, ``std_error``, ``rmse``, ``lower``
-    and ``upper``, and takes ``confidence`` and ``side`` as ``reliability_interval`` does. The
-    bias, standard error and RMSE are over the resamples with a finite fit. The intervals are
-    percentiles of all of them, where one with no finite fit counts as beyond both bounds.
+    and ``upper``, and takes ``confidence``, ``side`` and ``mix`` as ``reliability_interval`` does.
+    The bias, standard error and RMSE are over the resamples with a finite fit. The intervals are
+    percentiles of all of them, where one with no finite fit counts as beyond both bounds. With
+    ``dispersion=True`` they, the standard error and the RMSE are widened by the scatter.
 
     Attributes
     ----------
@@ -50,26 +51,32 @@ class BootstrapResult:
         return int(self.params.isna().any(axis=1).sum())
 
     def _of_params(self, tail: float) -> pd.DataFrame:
-        draws, estimate = self.params.to_numpy(), unwrap(self.model).estimator.params_.to_numpy()
+        estimator, draws = unwrap(self.model).estimator, self.params.to_numpy()
+        estimate, scatter = estimator.params_.to_numpy(), estimator._widening(warn=False)
         with np.errstate(all="ignore"):
-            rows = [estimate, *resampling.errors(draws, estimate)]
-            rows += resampling.percentiles(draws, tail)
+            rows = [estimate, *resampling.errors(draws, estimate, scatter.inflation)]
+            bounds = resampling.percentiles(draws, tail)
+            rows += list(resampling.stretched(bounds, estimate, scatter.stretch(tail)))
         return pd.DataFrame(np.transpose(rows), index=self.params.columns, columns=_COLUMNS)
 
     def _of_prediction(
-        self, kind: Kind, X: ArrayLike | None, argument: Any, confidence: float, side: str
+        self, kind: Kind, X: ArrayLike | None, argument: Any, mix: Any, confidence: float, side: str
     ) -> pd.DataFrame:
         estimator, transform = unwrap(self.model)
         X, draws, tail = transform(X), self.params.to_numpy(), check_tail(confidence, side)
-        quantity, query = estimator._quantity(kind, X, argument)
+        quantity, query = estimator._quantity(kind, X, argument, mix)
+        scatter = estimator._widening(warn=False)
         counts = check_draws(draws, tail, stacklevel=4)
         parts: list[Array] = []
         with np.errstate(all="ignore"):
             # The estimate rides along as the first draw, so it is cut into the same blocks.
             for block in resampling.predictions(quantity, np.vstack([estimator._params(), draws])):
                 values = quantity.natural(block)
-                bounds = quantity.natural_bounds(*resampling.percentiles(block[1:], tail))
-                errors = resampling.errors(values[1:], values[0])
+                ends = resampling.percentiles(block[1:], tail)
+                bounds = quantity.natural_bounds(
+                    *resampling.stretched(ends, block[0], scatter.stretch(tail))
+                )
+                errors = resampling.errors(values[1:], values[0], scatter.inflation)
                 parts.append(np.vstack([values[0], errors, *bounds]))
         frame = pd.DataFrame(np.hstack(parts).T, index=query.labels(X), columns=_COLUMNS)
         frame.attrs.update(counts)
@@ -90,9 +97,10 @@ class BootstrapResult:
         *,
         confidence: float = 0.95,
         side: str = "two-sided",
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Tabulate the probability of surviving to the time ``t``."""
-        return self._of_prediction("reliability", X, t, confidence, side)
+        return self._of_prediction("reliability", X, t, mix, confidence, side)
 
     def failure_probability_interval(
         self,
@@ -101,9 +109,10 @@ class BootstrapResult:
         *,
         confidence: float = 0.95,
         side: str = "two-sided",
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Tabulate the probability of failing by the time ``t``."""
-        return self._of_prediction("failure_probability", X, t, confidence, side)
+        return self._of_prediction("failure_probability", X, t, mix, confidence, side)
 
     def quantile_interval(
         self,
@@ -112,15 +121,21 @@ class BootstrapResult:
         *,
         confidence: float = 0.95,
         side: str = "two-sided",
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Tabulate the time by which the fraction ``q`` has failed."""
-        return self._of_prediction("quantile", X, q, confidence, side)
+        return self._of_prediction("quantile", X, q, mix, confidence, side)
 
     def mean_interval(
-        self, X: ArrayLike | None, *, confidence: float = 0.95, side: str = "two-sided"
+        self,
+        X: ArrayLike | None,
+        *,
+        confidence: float = 0.95,
+        side: str = "two-sided",
+        mix: ArrayLike | None = None,
     ) -> pd.DataFrame:
         """Tabulate the mean life."""
-        return self._of_prediction("mean", X, 0.0, confidence, side)
+        return self._of_prediction("mean", X, 0.0, mix, confidence, side)
 
     def __repr__(self) -> str:
         title = f"Bootstrap of {self.n_resamples} resamples, {self.n_failed} with no finite fit"
@@ -163,6 +178,7 @@ def bootstrap(model: Any, n_resamples: int = 2000, random_state: Any = None) -> 
     """
     estimator = unwrap(model).estimator
     draws = estimator._resample(n_resamples, random_state)
+    estimator._widening()
     params = pd.DataFrame(draws, columns=estimator.params_.index)
     result = BootstrapResult(copy.deepcopy(model), params)
     if result.n_failed > resampling.NEGLIGIBLE * result.n_resamples:

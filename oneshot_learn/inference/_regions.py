@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .._core.bounds.quantities import LifeRatio
 from .._core.solver.linalg import triangular_factor
@@ -116,7 +115,8 @@ def confidence_ellipse(
     numerics, known = estimator._model(), list(estimator.params_.index)
     refuse_fixed(numerics, known, chosen, "it has no confidence region")
     refuse_edge(numerics, known, estimator._params()[0], chosen, "Choose two other parameters.")
-    radius = np.sqrt(special.chdtri(2, 1 - check_fraction(confidence, "confidence")))
+    alpha = 1 - check_fraction(confidence, "confidence")
+    radius = np.sqrt(estimator._widening().chi_square(2, alpha))
     angle = np.linspace(0, 2 * np.pi, check_whole(n_points, "n_points"))
     angle[-1] = 0.0
     circle = radius * np.column_stack([np.cos(angle), np.sin(angle)])

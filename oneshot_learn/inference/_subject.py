@@ -1,5 +1,6 @@
 """Turn a model, wrapped or not, into the pieces that the numerics take."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,18 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 
-from .._core.fitting import Fits
+from .._core.bounds.scatter import Scatter, allowed_for
+from .._core.fitting import Fits, fit_tables
 from .._core.inspected.observation import Inspected
 from .._core.observation import Observation
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from .._estimator.base import LifeEstimator
 from .._estimator.nested_fit import fit_transformers
+from .._estimator.scatter import caution
 from .._estimator.validation import check_table, default_names
 from .._estimator.wrappers import check_data, innermost, unwrap
+from ..exceptions import RobustnessWarning
 
 
 class Subject(NamedTuple):
@@ -114,6 +118,20 @@ def unpenalised(model: Observation, what: str, remedy: str) -> None:
             f"{what} needs penalty=0: a penalty biases the estimate, and the statistic then has "
             f"no chi-square law. {remedy}"
         )
+
+
+def widening(model: Any, subject: Subject, own_data: bool = True) -> Scatter:
+    """Return the scatter that a test allows for: about the model's fit, or a fit to new data."""
+    if own_data:
+        return unwrap(model).estimator._widening()
+    if not subject.model.dispersion:
+        return Scatter()
+    with np.errstate(all="ignore"):
+        fits = fit_tables(subject.model, subject.table, len(subject.labels), subject.options)
+        scatter = next(allowed_for(subject.model, fits.params, subject.table))
+    if message := caution(scatter, True):
+        warnings.warn(message, RobustnessWarning, stacklevel=3)
+    return scatter
 
 
 def guesses(subject: Subject) -> Array:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from .._core.bounds import statistics
+from .._core.bounds.scatter import Scatter
 from .._core.fitting import Fits, std_errors
 from .._core.observation import Observation
 from .._core.solver.linalg import square_root
@@ -22,7 +23,7 @@ from ..exceptions import RobustnessWarning
 from ._assumed import range_notes, refuse_edge
 from ._hypotheses import Hypothesis, read_hypothesis, read_null
 from ._results import HypothesisResult, RestrictedFit
-from ._subject import Subject, fitted, fitted_or_given, guesses, one_shot, unpenalised
+from ._subject import Subject, fitted, fitted_or_given, guesses, one_shot, unpenalised, widening
 
 # A penalty may raise the size of a 5% test this far before the test is refused.
 _LARGEST_SIZE = 0.075
@@ -67,6 +68,15 @@ def _penalty_notes(subject: Subject, null: Hypothesis) -> tuple[str, ...]:
     return (f"The p-value ignores the penalty's bias: {effect}.",)
 
 
+def _scatter_notes(scatter: Scatter) -> tuple[str, ...]:
+    if not scatter.measures:
+        return ()
+    return (
+        f"The p-value allows for the scatter between groups, a factor of {scatter.factor:.3g} on "
+        f"{scatter.df} degrees of freedom; the statistic does not.",
+    )
+
+
 def _no_restricted_fit(null: Hypothesis, found: Solution) -> ValueError:
     start = f"The fit under {null.text} did not converge: "
     if found.status[0] == Status.MAX_ITER:
@@ -96,15 +106,17 @@ def _restricted(subject: Subject, null: Hypothesis) -> tuple[Restricted, Solutio
     return problem, found
 
 
-def _chi_square(name: str, subject: Subject, null: Hypothesis, value: float) -> HypothesisResult:
+def _chi_square(
+    name: str, subject: Subject, null: Hypothesis, value: float, scatter: Scatter
+) -> HypothesisResult:
     if np.isnan(value):
         raise ValueError(
             f"The {name} of {null.text} cannot be computed: no fit satisfies the hypothesis, or "
             "the data carry no information about it there. Check its values and their units."
         )
     df, notes = null.restriction.count, _penalty_notes(subject, null)
-    notes += range_notes(subject.model, subject.labels, null.involved)
-    pvalue = float(special.chdtrc(df, value))
+    notes += range_notes(subject.model, subject.labels, null.involved) + _scatter_notes(scatter)
+    pvalue = scatter.widened(float(special.chdtrc(df, value)), value, df)
     name = name[0].upper() + name[1:]
     return HypothesisResult(name, null.text, float(value), pvalue, df, "chi-square", notes)
 
@@ -154,7 +166,9 @@ def wald_test(model: Any, hypothesis: Any) -> HypothesisResult:
     remedy = "Use rao_test, or at beta=0 likelihood_ratio_test."
     refuse_edge(subject.model, subject.labels, fits.params[0], null.involved, remedy)
     outcome = _run(subject, fits, null.restriction, "wald")
-    return _chi_square("Wald-type test", subject, null, outcome.statistic[0])
+    return _chi_square(
+        "Wald-type test", subject, null, outcome.statistic[0], widening(model, subject)
+    )
 
 
 def rao_test(
@@ -202,7 +216,10 @@ def rao_test(
     with np.errstate(all="ignore"):
         statistic = problem.rao(found.theta, problem.tests)[0]
         by_loss = statistics.loss_pvalue(problem, found.theta, subject.options)
-    result = _chi_square("Rao-type test", subject, null, statistic)
+    scatter = widening(model, subject, own_data=y is None and tau is None)
+    result = _chi_square("Rao-type test", subject, null, statistic, scatter)
+    count = null.restriction.count
+    by_loss = scatter.widened(by_loss, special.chdtri(count, by_loss), count)
     if result.pvalue < 0.05 or not by_loss < min(result.pvalue / 10, 0.05):
         return result
     note = (
@@ -240,7 +257,9 @@ def likelihood_ratio_test(model: Any, hypothesis: Any) -> HypothesisResult:
     check_test(subject.model, "likelihood_ratio")
     null = read_hypothesis(hypothesis, subject, fits.params)
     outcome = _run(subject, fits, null.restriction, "likelihood_ratio")
-    return _chi_square("likelihood-ratio test", subject, null, outcome.statistic[0])
+    return _chi_square(
+        "likelihood-ratio test", subject, null, outcome.statistic[0], widening(model, subject)
+    )
 
 
 def divergence_test(model: Any, null_params: Any, *, method: str = "exact") -> HypothesisResult:
@@ -281,8 +300,10 @@ def divergence_test(model: Any, null_params: Any, *, method: str = "exact") -> H
     statistic, pvalue = (float(column[0]) for column in _run(subject, fits, null, "divergence"))
     if np.isnan(pvalue):
         raise ValueError(SINGULAR_NULL)
+    scatter = widening(model, subject)
     if method == "conservative":
-        pvalue = float(special.chdtrc(len(weights), statistic / weights[-1]))
+        df, scaled = len(weights), statistic / weights[-1]
+        pvalue = scatter.widened(float(special.chdtrc(df, scaled)), scaled, df)
     return HypothesisResult(
         "Divergence test",
         f"params = ({', '.join(f'{value:g}' for value in null)})",
@@ -290,7 +311,7 @@ def divergence_test(model: Any, null_params: Any, *, method: str = "exact") -> H
         pvalue,
         len(weights),
         "weighted chi-square" if method == "exact" else method,
-        range_notes(subject.model, subject.labels, range(len(null))),
+        range_notes(subject.model, subject.labels, range(len(null))) + _scatter_notes(scatter),
         weights=tuple(weights.tolist()),
     )
 
@@ -339,6 +360,7 @@ def fit_restricted(
         tangent = problem.frame(found.theta, problem.tests).tangent[0]
         root = problem.to_user @ tangent @ square_root(found.covariance[0])
         log_likelihood, divergence = subject.model.measures(params, subject.table)
+    root *= widening(model, subject, own_data=y is None and tau is None).inflation
     if isinstance(null.restriction, LinearRestriction):
         # A parameter that the hypothesis fixes shows that value, and not a rounding error.
         for row, value in zip(null.restriction.matrix, null.restriction.target, strict=True):

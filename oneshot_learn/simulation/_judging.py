@@ -15,6 +15,7 @@ from .._core.bounds import resampling
 from .._core.bounds.exact import exact_bounds
 from .._core.bounds.profile import profile_bounds
 from .._core.bounds.quantities import Quantity
+from .._core.bounds.scatter import stretches
 from .._core.bounds.statistics import run_tests
 from .._core.fitting import Fits, fit_tables
 from .._core.solver.table import Array
@@ -214,7 +215,8 @@ class Entrant:
         tally.record(Key(self.name, "fit", "", "converged"), np.where(fits.converged, 1.0, np.nan))
         params = np.where(fits.converged[:, None], fits.params, np.nan)
         tail = check_tail(questions.confidence, "two-sided")
-        critical = -special.ndtri(tail)
+        stretch = stretches(subject.model, params, subject.table, tail)
+        critical = -special.ndtri(tail) * stretch[:, None]
 
         def add(name: str, truth: float, estimate: Array, intervals: dict[str, Any]) -> None:
             estimate = np.where(fits.converged, estimate, np.nan)
@@ -239,14 +241,16 @@ class Entrant:
 
         asked = questions.predictions.items()
         quantities = {name: replace(p.of(*owner), model=subject.model) for name, p in asked}
-        resampled = self._bootstrap(subject, fits, quantities, tail, rng)
+        resampled = self._bootstrap(subject, fits, quantities, tail, stretch, rng)
         for name, quantity in quantities.items():
             intervals = {}
             for method in questions.methods or quantity.delta_methods[:1]:
                 if method in quantity.delta_methods:
                     ends = quantity.delta_interval(params, fits.root, critical, method)[2:]
                 elif method == "profile":
-                    ends = profile_bounds(quantity, subject.table, fits, critical, subject.options)
+                    ends = profile_bounds(
+                        quantity, subject.table, fits, critical[:, 0], subject.options
+                    )
                 elif method == "bootstrap":
                     ends = resampled[name]
                 elif method == "exact":
@@ -275,6 +279,7 @@ class Entrant:
         fits: Fits,
         quantities: dict[str, Quantity],
         tail: float,
+        stretch: Array,
         rng: np.random.Generator,
     ) -> dict[str, Any]:
         """Return each prediction's bounds ``(2, batch, 1)``, from resamples that all share."""
@@ -286,7 +291,9 @@ class Entrant:
             params = fits.params[test, None]
             draws = resampling.refit(subject.model, table, params, size, rng, subject.options)
             for name, quantity in quantities.items():
-                bounds[name][:, test] = resampling.bootstrap_bounds(quantity, draws, tail)
+                bounds[name][:, test] = resampling.bootstrap_bounds(
+                    quantity, draws, tail, params, stretch[test]
+                )
         return bounds
 
 

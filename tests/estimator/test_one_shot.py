@@ -48,6 +48,7 @@ def test_units_pooling_and_order_do_not_matter(family, beta, penalty):
     assert_allclose(answer(*empty), expected, rtol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The groups scatter")
 def test_many_distinct_rows_equal_their_pooled_table():
     # A tiny jitter keeps the rows apart, so that they take the route for large tables.
     rng = np.random.default_rng(0)

@@ -39,6 +39,7 @@ def test_resamples_with_no_fit_are_reported():
 
 
 @pytest.mark.parametrize("family", ONE_SHOT)
+@pytest.mark.filterwarnings("ignore:The groups scatter")
 def test_influence_matches_refitting_perturbed_data(family):
     K, share = 1e12 * np.arange(1, 13), 1e-5
     X = (MODERATE_X - 40) / 10

@@ -21,7 +21,7 @@ class Interval(NamedTuple):
     upper: Array
 
 
-def _symmetric(estimate: Array, relative: Array, critical: float, method: str) -> Interval:
+def _symmetric(estimate: Array, relative: Array, critical: Array | float, method: str) -> Interval:
     """Build the "normal" or "log" interval from the relative standard error."""
     width = critical * relative
     if method == "normal":
@@ -31,7 +31,7 @@ def _symmetric(estimate: Array, relative: Array, critical: float, method: str) -
     return Interval(estimate, estimate * relative, lower, np.maximum(upper, 0))
 
 
-def life_interval(log_life: Array, error: Array, critical: float, method: str) -> Interval:
+def life_interval(log_life: Array, error: Array, critical: Array | float, method: str) -> Interval:
     """Bound a mean or a quantile, given its log and the log's standard error."""
     interval = _symmetric(np.exp(log_life), error, critical, method)
     if method == "log":  # a bound may be representable where the estimate is not
@@ -47,7 +47,7 @@ def life_interval(log_life: Array, error: Array, critical: float, method: str) -
 
 
 def probability_interval(
-    law: Law, z: Array, error: Array, critical: float, method: str, failure: bool
+    law: Law, z: Array, error: Array, critical: Array | float, method: str, failure: bool
 ) -> Interval:
     """Bound the reliability, or the probability of failure, given the index and its error."""
     at = law.tails(z)

@@ -63,7 +63,11 @@ class _Walk:
 
     def begin(self, theta: Array) -> None:
         """Start from these points, which the test must accept."""
-        count, free = len(theta), self.profile.objective
+        count, free, critical = (
+            len(theta),
+            self.profile.objective,
+            self.profile.critical[self.tests],
+        )
         level = _Level(self.function, self.rows, np.zeros(count))
         value, gradient = (a[:, 0] for a in level.evaluate(free, theta, np.arange(count)))
         pull = dot_rows(self.profile.covariance[self.tests], gradient[:, None])
@@ -71,8 +75,8 @@ class _Walk:
         self.origin, self.theta = value, theta.copy()
         self.velocity = pull * (self.sign / variance)[:, None]
         unit = 1 / np.sqrt(dot_rows(self.velocity, self.velocity))
-        self.stride = np.minimum(0.6 * self.profile.critical * np.sqrt(variance), unit / 2)
-        self.near, self.excess = np.zeros(count), np.full(count, -self.profile.critical)
+        self.stride = np.minimum(0.6 * critical * np.sqrt(variance), unit / 2)
+        self.near, self.excess = np.zeros(count), -critical
 
     def problem(self, walks: Index, distance: Array) -> Restricted:
         """Return the restricted problems of some walks, at these positions."""
@@ -194,7 +198,7 @@ class _Profile:
     """A batch of converged fits, and the test that decides which values they accept."""
 
     def __init__(
-        self, objective: Objective, params: Array, critical: float, options: Options
+        self, objective: Objective, params: Array, critical: Array, options: Options
     ) -> None:
         self.objective, self.critical = objective, critical
         # A restricted fit that stops early overstates its statistic, and narrows the interval.
@@ -229,7 +233,8 @@ class _Profile:
             statistic = problem.rao(theta, np.arange(len(theta)))
         else:
             statistic = 2 * problem.devices * (loss - self.loss[problem.tests])
-        return np.where(loss < np.inf, np.sqrt(statistic.clip(0)) - self.critical, np.nan)
+        excess = np.sqrt(statistic.clip(0)) - self.critical[problem.tests]
+        return np.where(loss < np.inf, excess, np.nan)
 
     def bounds(self, quantity: Quantity, signs: Array) -> Array:
         """Return the bounds ``(signs, batch, rows)`` on the linear scale."""
@@ -275,7 +280,7 @@ def profile_bounds(
     quantity: Quantity,
     table: Table,
     fits: Fits,
-    critical: float,
+    critical: Array | float,
     options: Options,
     side: str = "two-sided",
 ) -> tuple[Array, Array]:
@@ -293,9 +298,10 @@ def profile_bounds(
         ends = ends[[int((side == "upper") != (quantity.kind == "reliability"))]]
     if len(good):
         objective = quantity.model.objective(table.tests(good))
-        profile = _Profile(objective, fits.params[good], max(abs(critical), 1e-4), options)
+        critical = np.broadcast_to(critical, table.batch)[good]
+        profile = _Profile(objective, fits.params[good], np.abs(critical).clip(1e-4), options)
         # Below a confidence of one half, a one-sided bound is on the far side of the estimate.
-        signs = np.copysign(1.0, critical) * (2.0 * ends - 1)
+        signs = np.copysign(1.0, critical[0]) * (2.0 * ends - 1)
         size = max(1, _TOGETHER // len(good))
         for begin in range(0, count, size):
             rows = np.arange(begin, min(begin + size, count))

@@ -61,7 +61,7 @@ class Quantity:
         return self.natural(low), self.natural(high)
 
     def delta_interval(
-        self, params: Array, root: Array, critical: float, method: str
+        self, params: Array, root: Array, critical: Array | float, method: str
     ) -> intervals.Interval:
         """Bound the prediction for each fit, at ``critical`` standard errors."""
         value, gradient = self.linear(params)

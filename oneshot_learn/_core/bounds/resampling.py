@@ -1,6 +1,7 @@
 """The parametric bootstrap: rerun a test at its estimate, and refit."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -106,18 +107,34 @@ def predictions(quantity: Quantity, draws: Array) -> Iterator[Array]:
         yield values
 
 
-def bootstrap_bounds(quantity: Quantity, draws: Array, tail: float) -> tuple[Array, Array]:
-    """Return the lower and upper bounds ``(rows,)``, given the parameters from ``refit``."""
+def stretched(bounds: Any, estimate: Array, stretch: float) -> Array:
+    """Move a pair of bounds ``stretch`` times as far from the estimate, but never inwards."""
+    low, high = bounds = np.asarray(bounds)
+    moved = np.where(np.isfinite(estimate), estimate + stretch * (bounds - estimate), bounds)
+    return bounds if stretch == 1 else np.array([np.fmin(low, moved[0]), np.fmax(high, moved[1])])
+
+
+def bootstrap_bounds(
+    quantity: Quantity, draws: Array, tail: float, params: Array, stretch: float
+) -> tuple[Array, Array]:
+    """Return the lower and upper bounds ``(rows,)``, given the parameters from ``refit``.
+
+    The resamples are binomial, so scatter must ``stretch`` them about the fit ``params``.
+    """
     parts = [percentiles(values, tail) for values in predictions(quantity, draws)]
-    return quantity.natural_bounds(*np.hstack(parts))
+    estimate = quantity.linear(params)[0][0]
+    return quantity.natural_bounds(*stretched(np.hstack(parts), estimate, stretch))
 
 
-def errors(draws: Array, estimate: Array) -> Array:
-    """Return the bias, standard deviation and RMSE of each column, over the draws not NaN."""
+def errors(draws: Array, estimate: Array, inflation: float = 1.0) -> Array:
+    """Return the bias, standard deviation and RMSE of each column, over the draws not NaN.
+
+    Scatter multiplies the last two by ``inflation``.
+    """
     known = ~np.isnan(draws)
     count = known.sum(axis=0)
     miss = np.where(known & (draws != estimate), draws - estimate, 0.0)
     bias = miss.sum(axis=0) / count
     spread = np.hypot.reduce(np.where(known, miss - bias, 0.0), axis=0) / np.sqrt(count - 1)
     rmse = np.hypot.reduce(miss, axis=0) / np.sqrt(count)
-    return np.array([bias, np.where(np.isinf(bias), np.inf, spread), rmse])
+    return np.array([bias, np.where(np.isinf(bias), np.inf, spread * inflation), rmse * inflation])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..fitting import Fits
+from ..fitting import Fits, fit_objective
 from ..inspected.observation import Inspected
 from ..observation import Observation
 from ..solver.assumptions import ranges
@@ -18,6 +18,7 @@ from ..solver.restrictions import Restriction
 from ..solver.search import Options, search
 from ..solver.table import Array, Table
 from .chi_square import weighted_tail
+from .scatter import allowed_for
 
 TESTS = ("wald", "rao", "likelihood_ratio", "divergence")
 
@@ -145,7 +146,11 @@ def run_tests(
     if not isinstance(hypothesis, Restriction):
         assert isinstance(model, Inspected) and fits is not None
         statistic = divergence(model, table, fits.params[usable], hypothesis)
-        pvalue = weighted_tail(statistic, divergence_weights(objective, hypothesis))
+        weights = divergence_weights(objective, hypothesis)
+        pvalue = weighted_tail(statistic, weights)
+        # For scatter, it counts as the multiple of a chi-square with the same mean and variance.
+        scale = (weights**2).sum(axis=1) / weights.sum(axis=1)
+        chi_square, df = statistic / scale, weights.sum(axis=1) / scale
     else:
         if fits is None or test == "rao":
             statistic = rao(objective, hypothesis, options)
@@ -153,6 +158,11 @@ def run_tests(
             statistic = wald(objective, fits.params[usable], fits.root[usable], hypothesis)
         else:
             statistic = likelihood_ratio(objective, fits.params[usable], hypothesis, options)
-        pvalue = special.chdtrc(hypothesis.count, statistic)
+        chi_square, df = statistic, np.full(len(statistic), hypothesis.count)
+        pvalue = special.chdtrc(df, statistic)
+    if model.dispersion:
+        params = fit_objective(objective, options).params if fits is None else fits.params[usable]
+        for i, scatter in enumerate(allowed_for(model, params, table)):
+            pvalue[i] = scatter.widened(pvalue[i], chi_square[i], df[i])
     outcomes.statistic[usable], outcomes.pvalue[usable] = statistic, pvalue
     return outcomes
