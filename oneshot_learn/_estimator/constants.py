@@ -39,14 +39,15 @@ class _Fraction(Quantity):
 def tabulate(estimator: Any, confidence: float, altered: Collection[str] = ()) -> pd.DataFrame:
     """Tabulate a fitted estimator's constants; ``altered`` is as in ``constants_of``."""
     model, state = estimator._model(), estimator._state
-    critical = -special.ndtri(check_tail(confidence, "two-sided"))
+    tail = check_tail(confidence, "two-sided")
+    critical = -special.ndtri(tail)
     table: Any = None if state["table"] is None else estimator._table()
     params, used = estimator.params_.to_numpy(copy=True), state.get("keys", ())
     assumed = {assumption.place: assumption for assumption in model.assumed}
     error = np.full(len(params), np.nan)
     estimated = table is not None and bool(table.n[table.tau > 0].any())
     if estimated:
-        error = std_errors(estimator._root())
+        error, critical = std_errors(estimator._root()), estimator._critical(tail)
     else:  # all that is known is what was assumed
         for place, mid, sd in model.assumed:
             params[place], error[place] = params[place] if table is None else mid, sd

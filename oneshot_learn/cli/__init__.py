@@ -3,11 +3,13 @@
 import os
 import shlex
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TextIO
 
+from ..exceptions import RobustnessWarning
 from ._analysis import analyse
 from ._arguments import parser
 from ._documents import as_json, as_text, sections
@@ -64,9 +66,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         if options.report:
             _check_report(options.report, options.file)
         analysis = analyse(read_test(options), options)
-        if options.report:
-            _write_whole(options.report, as_html(analysis))
-        _say(sys.stdout, as_json(analysis) if options.json else as_text(sections(analysis)))
+        # The analysis has already said what there is to say about the fit.
+        with warnings.catch_warnings(action="ignore", category=RobustnessWarning):
+            if options.report:
+                _write_whole(options.report, as_html(analysis))
+            _say(sys.stdout, as_json(analysis) if options.json else as_text(sections(analysis)))
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
