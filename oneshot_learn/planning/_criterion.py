@@ -12,7 +12,7 @@ from ._information import Devices, log_determinant
 
 @dataclass(frozen=True)
 class Criterion:
-    """A log variance, which falls by ``log 2`` when every group is doubled.
+    """A log variance, which with no assumed range falls by ``log 2`` as every group doubles.
 
     ``direction`` is the target's gradient in the whitened parameters. Without one, the variance
     is the ``p``-th root of the determinant. The best plan for a target alone often leaves some

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from .._core.bounds.quantities import Quantity
-from .._core.solver.table import Array
+from .._core.inspected.lots import lot_of
+from .._core.solver.table import Array, Table
 from .._estimator.validation import (
     as_floats,
     check_choice,
@@ -42,12 +43,13 @@ class RequiredDevices:
     n_devices : int
         The devices needed in all.
     K : ndarray of int, of shape (rows,)
-        The devices in each group.
+        The devices in each group; for readouts, the lot's size less those withdrawn so far.
     goal : {"width", "power"}
     achieved : float
         The width or the power that they give.
     table : DataFrame
-        The stresses, ``tau``, ``K``, ``failure_probability`` and ``expected_failures``.
+        The stresses, ``tau``, ``K``, ``failure_probability`` and ``expected_failures``; for
+        readouts, also ``since`` and ``expected_on_test``.
     warnings : tuple of str
         The warnings that ``required_devices`` gave.
     """
@@ -66,11 +68,12 @@ class RequiredDevices:
 
 
 def _width(
-    info: Information, tau: Array, target: Quantity, confidence: float, method: str, K: Array
+    info: Information, design: Table, target: Quantity, confidence: float, method: str, K: Array
 ) -> float:
     """Return the width of the interval that a fit at the guessed values would give."""
     critical = special.ndtri((1 + confidence) / 2)
-    interval = target.delta_interval(info.params, info.root(tau, K), critical, method)
+    root = info.root(*info.expected(design._replace(K=K)))
+    interval = target.delta_interval(info.params, root, critical, method)
     return (interval.upper - interval.lower).item()
 
 
@@ -93,6 +96,7 @@ def required_devices(
     tau: ArrayLike,
     K: ArrayLike = 1,
     *,
+    since: ArrayLike | None = None,
     width: float | None = None,
     X_use: ArrayLike | None = None,
     t: float | None = None,
@@ -119,6 +123,9 @@ def required_devices(
         The groups, as in ``fit``.
     K : array-like of shape (rows,) or float, default=1
         The groups' relative sizes, such as a plan's ``K``; equal by default.
+    since : array-like of shape (rows,), optional
+        The time of the readout before, as in ``sample``. A lot keeps its ``K`` in every row,
+        unless a share of it is to be withdrawn, and its units count once in the total.
     width : float, optional
         The most that ``upper - lower`` may be in the two-sided interval: a probability with
         ``t``, and a time with ``q``. Give this or ``power``.
@@ -164,14 +171,22 @@ def required_devices(
     require_finite(shares, "K", K)
     reject(shares < 0, "K", "is negative", shares, K)
     # The shares need not be whole, but keep their index, by which misordered rows are caught.
-    design = guess.design(X, tau, K.gt(0) if isinstance(K, pd.Series) else shares > 0)
+    design = guess.design(X, tau, K.gt(0) if isinstance(K, pd.Series) else shares > 0, since)
     rows = np.arange(len(design.X))
     shares = shares.ravel() * design.K
+    lot = lot_of(design._replace(K=shares))
+    first = (lot == rows) & (shares > 0)
+
+    def sized(total: int) -> Array:
+        """Share units among the lots. Later readouts keep their proportion of each."""
+        sizes = apportion(shares * first, total, 1.0 * first)
+        return np.maximum(np.round(sizes[lot] * np.nan_to_num(shares / shares[lot])), design.K)
+
     n_resamples, rng = check_resamples(n_resamples), make_rng(random_state)
 
     with np.errstate(all="ignore"):
         info = guess.information(design)
-        if np.isnan(info.root(design.tau, shares / shares.max())).any():
+        if np.isnan(info.root(*info.expected(design._replace(K=shares / shares.max())))).any():
             raise ValueError(CERTAIN)
         targets = guess.targets(X_use, t, q)
         achieved: Callable[[Array], float]
@@ -185,7 +200,7 @@ def required_devices(
             method = target.delta_methods[0] if method is None else method
             check_choice(method, "method", target.delta_methods)
             confidence = check_fraction(confidence, "confidence")
-            achieved = partial(_width, info, design.tau, target, confidence, method)
+            achieved = partial(_width, info, design, target, confidence, method)
         else:
             if targets or hypothesis is None:
                 raise ValueError("A power needs a hypothesis, and takes no X_use, t or q.")
@@ -193,25 +208,27 @@ def required_devices(
             if bound <= check_fraction(alpha, "alpha"):
                 raise ValueError(f"power={power} must be above alpha={alpha}.")
             truth, at = (guess.estimator, design.X) if guess.converted else (model, X)
-            achieved = partial(power_of, truth, hypothesis, at, design.tau, test=test, alpha=alpha)
+            achieved = partial(
+                power_of, truth, hypothesis, at, design.tau, since=since, test=test, alpha=alpha
+            )
 
         def enough(total: int) -> bool:
-            return sign * achieved(apportion(shares, total, design.K)) >= sign * bound
+            return sign * achieved(sized(total)) >= sign * bound
 
-        total = _fewest(enough, int(design.K.sum()))
+        total = _fewest(enough, int(first.sum()))
         if total is None:
             cause = "" if targets else " Check that the hypothesis is false under the model."
             raise ValueError(f"Even {_MOST:,} devices would not give a {goal} of {bound:g}.{cause}")
-        sizes = apportion(shares, total, design.K)
-        table = guess.table(X, rows, design.tau, sizes, info.devices(design.tau).log_F)
+        sizes = sized(total)
+        planned = design._replace(K=sizes)
+        table = guess.table(X, rows, planned)
         estimates = None
         if n_resamples:
-            estimates = refit(guess, design._replace(K=sizes), n_resamples, rng)
-        root = info.root(design.tau, sizes)
+            estimates = refit(guess, planned, n_resamples, rng)
+        root = info.root(*info.expected(planned))
         caution = measure(guess, root, targets, not targets, estimates).caution()
         value = float(achieved(sizes))
         if n_resamples and goal == "power" and not caution:
-            planned = design._replace(K=sizes)
             seen = simulated_power(guess, planned, hypothesis, test, alpha, n_resamples, rng)
             if value - seen > _SHORTFALL + 2 * np.sqrt(value * (1 - value) / n_resamples):
                 caution = (

@@ -9,9 +9,13 @@ import pandas as pd
 
 from .._core.bounds.quantities import Kind, Quantity
 from .._core.inspected.checks import design_defect
+from .._core.inspected.lots import previous_rows
+from .._core.inspected.observation import Inspected
+from .._core.inspected.plans import expected_at_risk
 from .._core.solver.table import Array, Index, Table
 from .._estimator.validation import check_fraction, check_number, check_table, default_names
 from .._estimator.wrappers import Unwrapped, unwrap
+from ..inference._assumed import check_truth, fixed_values
 from ..one_shot import OneShotEstimator
 from ._information import Information
 
@@ -32,11 +36,14 @@ def _as_one_shot(timed: Any, transform: Callable[[Any], Any]) -> Unwrapped:
         if kind.__module__ == OneShotEstimator.__module__
         and type(kind._family) is type(timed._family)
     ]
-    shared = kind().get_params().keys() - {"change_times"}
-    settings = {name: value for name, value in timed.get_params().items() if name in shared}
+    model = timed._model()
+    settings = {"beta": model.beta, "immune": model.life.immune}
+    settings |= {"tol": timed.tol, "max_iter": timed.max_iter}
     if timed._family.has_shape:
         settings["shape"] = "constant"
     estimator = kind.from_params(timed.params_, **settings)
+    # The parameters are in the same places, so what was assumed of them carries over as it is.
+    estimator._state["settings"]["assumed"] = tuple(map(tuple, model.assumed))
 
     def constant(X: Any) -> Array:
         stress = timed._conditions(transform(X))
@@ -51,7 +58,7 @@ def _as_one_shot(timed: Any, transform: Callable[[Any], Any]) -> Unwrapped:
 
 
 class Guess:
-    """A model whose parameters are taken as true of a one-shot test. Its penalty is left out."""
+    """A model whose parameters are taken as true of an inspected test. Its penalty is left out."""
 
     def __init__(self, model: Any) -> None:
         estimator, self.transform = unwrap(model)
@@ -68,27 +75,30 @@ class Guess:
         self.model = replace(estimator._model(), penalty=0.0)
         self.params = estimator._params()
         self.labels = list(estimator.params_.index)
+        check_truth(self.model, self.labels, self.params[0])
 
     def conditions(self, X: Any) -> Array:
         """Check the user's stresses, and return them as the estimator sees them."""
         return self.estimator._conditions(None if X is None else self.transform(X))
 
-    def design(self, X: Any, tau: Any, K: Any) -> Table:
+    def design(self, X: Any, tau: Any, K: Any, since: Any = None) -> Table:
         """Check a design."""
-        table, names = check_table(None if X is None else self.transform(X), tau, K, 0)
+        table, names = check_table(None if X is None else self.transform(X), tau, K, 0, since)
         self.estimator._match_columns(table.X, names)
         return table
 
-    def defect(self, X: Array, tau: Array) -> str | None:
+    def defect(self, X: Array, tau: Array, since: Array | None = None) -> str | None:
         """Say why devices in these rows cannot identify the model."""
         if not len(X):
             return "The design holds no devices inspected after time 0. Check K and the times."
-        return design_defect(self.model, Table(X, tau, tau, tau), self.estimator._state["names"])
+        ones = np.ones(len(X))
+        table = Table(X, tau, 2 * ones, ones, 0 * ones if since is None else since)
+        return design_defect(self.model, table, self.estimator._state["names"])
 
     def information(self, design: Table) -> Information:
         """Prepare the calculations for a design, or say why it cannot identify the model."""
-        used = (design.K > 0) & (design.tau > 0)
-        defect = self.defect(design.X[used], design.tau[used])
+        used = self.model.informative(design)
+        defect = self.defect(used.X, used.tau, used.starts)
         if defect:
             raise ValueError(defect)
         return Information(self.model, self.params, design.X)
@@ -112,6 +122,7 @@ class Guess:
         targets = {k: Quantity(self.model, k, use, np.array([v])) for k, v in arguments.items()}
         for kind, target in targets.items():
             value, gradient = target.linear(self.params)
+            gradient = np.delete(gradient, list(fixed_values(self.model)), axis=-1)
             if not (np.isfinite(gradient).all() and gradient.any() and target.natural(value) > 0):
                 raise ValueError(
                     f"The {kind} at X_use is zero or fixed under this model, so no test can "
@@ -119,11 +130,18 @@ class Guess:
                 )
         return {str(kind): target for kind, target in targets.items()}
 
-    def table(self, X: Any, rows: Index, tau: Array, K: Array, log_F: Array) -> pd.DataFrame:
-        """Lay out groups for a laboratory, beside the user's own stresses."""
-        frame = self.stresses(X, rows)
-        values = (tau, K.astype(np.int64), np.exp(log_F), K * np.exp(log_F))
-        return frame.assign(**dict(zip(COLUMNS, values, strict=True)))
+    def table(self, X: Any, rows: Index, design: Table) -> pd.DataFrame:
+        """Lay out a design for a laboratory, beside the ``rows`` of the user's own stresses."""
+        assert isinstance(self.model, Inspected)
+        frame, at = self.stresses(X, rows), self.model.tails(self.params, design)
+        F, R = np.exp(at.log_F[0]), np.exp(at.log_R[0])
+        at_risk = expected_at_risk(previous_rows(design), design.K, R)
+        values = (design.tau, design.K.astype(np.int64), F, at_risk * F)
+        frame = frame.assign(**dict(zip(COLUMNS, values, strict=True)))
+        if design.since.any():
+            frame.insert(frame.columns.get_loc("tau"), "since", design.since)
+            frame.insert(frame.columns.get_loc("K") + 1, "expected_on_test", at_risk)
+        return frame
 
     def stresses(self, X: Any, rows: Index) -> pd.DataFrame:
         """Return rows of the user's stresses, under the user's names."""
@@ -145,7 +163,13 @@ def show(frame: pd.DataFrame, index: bool = False) -> str:
     """Format a result's table. Stresses and times keep their digits; the rest are rounded."""
     exact = frame.columns[: frame.columns.get_loc("K")] if "K" in frame else ()
     formatters = {
-        name: ("{:.7g}" if name in exact else "{:.3g}" if name != COLUMNS[3] else "{:.1f}").format
+        name: (
+            "{:.7g}"
+            if name in exact
+            else "{:.3g}"
+            if not name.startswith("expected_")
+            else "{:.1f}"
+        ).format
         for name in frame.select_dtypes("floating")
     }
     return frame.to_string(index=index, formatters=formatters)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._core.solver.table import Array
+from .._core.solver.table import Array, Table
 from .._estimator.validation import make_rng
 from ._guess import COLUMNS, Guess, show
 from ._precision import check_resamples
@@ -34,11 +34,12 @@ class Plan:
         ``reliability`` if ``t`` was given, the ``quantile`` if ``q`` was, and each parameter
         for the determinant.
     gain : float
-        The variance of an even plan over this plan's: the factor by which the even plan needs
-        more devices. It shares the same devices equally among all the candidate conditions and
-        three evenly spaced times, from a third of this plan's duration to its end. For the
-        determinant, the variance is the determinant's ``p``-th root, for ``p`` parameters. It is
-        infinite if the even plan cannot identify the model.
+        The factor by which an even plan needs more devices for the same variance, which with no
+        assumed range is the ratio of the two variances. It shares its devices equally among all the
+        candidate conditions and three evenly spaced times, from a third of this plan's duration
+        to its end. For the determinant, the variance is the determinant's ``p``-th root, for the
+        ``p`` parameters that are not fixed. It is infinite if the even plan cannot identify the
+        model.
     cost : float or None
         None if no price was given.
     failed_fits : float
@@ -123,7 +124,8 @@ class Plan:
             Maps a name to the truth: a model (of any one-shot family), all the parameters in
             order, or a dict of those that differ, by label. By default the life is halved and
             doubled, and the shape and each slope are multiplied by 0.8 and 1.25; a slope turns
-            about the centre of the candidate conditions.
+            about the centre of the candidate conditions. The odds of duds and of immune units are
+            halved and doubled. A fixed parameter is not varied.
 
         Returns
         -------
@@ -194,10 +196,14 @@ def optimal_plan(
     large-sample one, at the model's ``beta``. The plan is then simulated, and if its standard
     error does not hold, it gives way to one that pins down all the parameters more evenly.
 
+    Each device is inspected once. For readouts of the same units, see ``required_devices`` and
+    ``optimal_inspection_times``.
+
     Parameters
     ----------
     model : estimator or wrapper
         Fitted, in any wrapper, or built by ``from_params``. Its parameters are taken as true.
+        What it assumes, the test need not find out; a range adds its information to the test's.
     X : array-like of shape (conditions, columns) or None
         The candidate conditions; None for a model with no stress.
     criterion : {"reliability", "quantile", "determinant"}, optional
@@ -269,8 +275,8 @@ def optimal_plan(
             check_resamples(n_resamples), make_rng(random_state)
         )
         rows = problem.rows[groups.rows]
-        log_F = problem.info.devices(groups.tau, groups.rows).log_F
-        table = guess.table(X, rows, groups.tau, groups.K, log_F)
+        design = Table(problem.X[groups.rows], groups.tau, groups.K, 0 * groups.K)
+        table = guess.table(X, rows, design)
         precision = problem.precision(groups, estimates, True)
         gain, caution = problem.gain(groups), precision.caution()
     if caution:

@@ -12,6 +12,7 @@ from .._core.bounds.resampling import rerun
 from .._core.bounds.statistics import run_tests
 from .._core.fitting import fit_tables, std_errors
 from .._core.solver.table import Array, Table
+from ..inference._assumed import fixed_values
 from ..inference._hypotheses import read_hypothesis, read_null
 from ..inference._subject import Subject, input_names
 from ._guess import Guess
@@ -130,7 +131,8 @@ def measure(
         rows[name] = (interval.estimate.item(), interval.std_error.item(), simulated)
     if parameters:
         columns = zip(guess.params[0], std_errors(root), map(spread, fitted.T), strict=True)
-        rows.update(zip(guess.labels, columns, strict=True))
+        fixed = [guess.labels[j] for j in fixed_values(guess.model)]
+        rows |= {k: v for k, v in zip(guess.labels, columns, strict=True) if k not in fixed}
     names = ["estimate", "std_error", "simulated_std_error"]
     failed = np.nan if estimates is None else 1 - len(fitted) / len(estimates)
     return Precision(pd.DataFrame(list(rows.values()), index=list(rows), columns=names), failed)

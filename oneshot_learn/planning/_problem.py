@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from .._core.fitting import std_errors
 from .._core.solver.table import Array, Table, label_rows
@@ -20,6 +21,8 @@ SAFEGUARDS = ((0.02, 1), (0.08, 1), (0.15, 2), (0.25, 2), (0.45, 3), (0.75, 4))
 # Predictions divide by the rise of F with time. If its relative standard error is above this,
 # they have heavy tails, which a simulation is slow to fit and may miss.
 _WOBBLE = 0.18
+# The log of the largest factor on the devices that is told apart from infinity.
+_FAR = np.log(1e4)
 
 
 class Solution(NamedTuple):
@@ -62,9 +65,12 @@ class Problem:
         self.position = np.searchsorted(self.rows, first[label])
         guess.stresses(X, self.rows)
         self.X = given[self.rows]
-        twice = np.tile(self.X, (2, 1))
-        tau = np.repeat([1.0, 1.0 + (self.limits.earliest < self.limits.latest)], len(self.X))
-        defect = guess.defect(twice, tau)
+        life = guess.model.life
+        times = np.arange(1.0, 3 + len(life.fractions)) * (life.starts[-1] or 1)
+        times = np.append(life.starts[1:-1], times)
+        if self.limits.earliest == self.limits.latest:
+            times = np.array([self.limits.latest])
+        defect = guess.defect(np.tile(self.X, (len(times), 1)), times.repeat(len(self.X)))
         if defect:
             raise ValueError(defect)
         self.info = Information(guess.model, guess.params, self.X)
@@ -92,27 +98,39 @@ class Problem:
         devices = self.info.devices(groups.tau, groups.rows)
         return float(Criterion(self.direction).value(devices, groups.K)[0])
 
+    def _root(self, groups: Groups) -> Array:
+        return self.info.root(self.info.devices(groups.tau, groups.rows), groups.K)
+
     def precision(self, groups: Groups, estimates: Array | None, everything: bool) -> Precision:
         """Measure what the criterion is about, or ``everything`` that the user named."""
-        root = self.info.root(groups.tau, groups.K, groups.rows)
+        root = self._root(groups)
         targets = self.targets if everything else self.aim
         return measure(self.guess, root, targets, not self.aim, estimates)
 
     def gain(self, groups: Groups) -> float:
-        """Return the variance of the even plan with these devices and duration, over ours."""
+        """Return how many times the devices an even plan of this duration needs, to do as well."""
         rows = np.arange(len(self.X)).repeat(3)
         duration = groups.tau.max()
         times = np.linspace(max(duration / 3, self.limits.earliest), duration, 3)
         K = np.full(len(rows), groups.K.sum() / len(rows))
         even = Groups(rows, np.tile(times, len(self.X)), K)
-        return float(np.exp(self.log_variance(even) - self.log_variance(groups)))
+        ours = self.log_variance(groups)
+
+        def shortfall(log_factor: float) -> float:
+            return self.log_variance(even._replace(K=K * np.exp(log_factor))) - ours
+
+        if not self.info.known.any() or shortfall(0) == np.inf:
+            return float(np.exp(shortfall(0)))
+        # The ranges do not grow with the devices, so the variance is not in proportion.
+        if not shortfall(_FAR) < 0 < shortfall(-_FAR):
+            return np.inf if shortfall(0) > 1e-9 else 1.0
+        return float(np.exp(optimize.brentq(shortfall, -_FAR, _FAR)))
 
     def _wobble(self, groups: Groups) -> float:
         """Return the largest relative standard error of the spread of life in any group."""
         quartiles = np.array([[0.25], [0.75]])
-        model, X = self.guess.model, self.X[groups.rows]
-        value, gradient = model.life.log_quantile(self.guess.params, X, quartiles)
-        root = self.info.root(groups.tau, groups.K, groups.rows)
+        value, gradient = self.info.log_quantiles(quartiles, groups.rows)
+        root = self._root(groups)
         return float((std_errors(root, gradient[1] - gradient[0]) / (value[1] - value[0])).max())
 
     def _candidates(self) -> Iterator[Solution]:
@@ -163,8 +181,8 @@ class Problem:
         failed = np.isnan(solution.estimates[:, 0])
         if failed.all():
             return np.inf, np.inf
-        fitted, truth = solution.estimates[~failed], self.guess.params
-        error = np.linalg.solve(self.info.to_user, (fitted - truth).T).T
+        fitted, truth, free = solution.estimates[~failed], self.guess.params, self.info.free
+        error = np.linalg.solve(self.info.to_user[free], (fitted - truth).T[free]).T
         for target in self.aim.values():
             error = target.linear(fitted)[0] - target.linear(truth)[0]
         size = np.log(np.quantile(np.abs(error), 0.9, axis=0, method="lower")).mean()

@@ -102,13 +102,11 @@ class Search:
         """Return the conditions that can be used, and times for each, ``(_GRID, conditions)``."""
         end = np.minimum(self.end, np.log(duration))
         rows = np.flatnonzero(self.start <= end)
-        ends = self.info.devices(np.exp([self.start[rows], end[rows]]), rows)
+        ends = self.info.log_aged(np.exp([self.start[rows], end[rows]]), rows)
         # Even steps in the normal score of F suit every family.
-        first, last = special.ndtri_exp(ends.log_F)
+        first, last = special.ndtri_exp(ends)
         fractions = special.ndtr(np.linspace(first, last, _GRID))
-        log_tau = self.info.model.life.log_quantile(self.info.params, self.info.X[rows], fractions)[
-            0
-        ]
+        log_tau = self.info.log_quantiles(fractions, rows)[0]
         return rows, np.exp(np.clip(log_tau, self.start[rows], end[rows]))
 
     def _from_grid(self, criterion: Criterion, duration: float, steps: int = 150) -> Groups:
@@ -116,12 +114,14 @@ class Search:
         rows, tau = self._grid(duration)
         total = self.limits.most_devices(duration)
         devices = self.info.devices(tau.ravel(), np.tile(rows, _GRID))
+        devices = devices._replace(known=devices.known / max(total, 1))  # the weights sum to 1
         weight = np.full(tau.size, 1 / tau.size)
         for _ in range(steps):
             value, worth = criterion.linearise(devices, weight)
             if value == np.inf or not total:
                 return Groups(rows[:0], tau[0, :0], weight[:0])
-            weight = weight * np.maximum(worth(devices), 0.1) ** 0.7
+            gain = worth(devices)
+            weight = weight * np.maximum(gain / (weight @ gain), 0.1) ** 0.7
             weight /= weight.sum()
         peaks = []
         for row, times, w in zip(rows, tau.T, weight.reshape(tau.shape).T, strict=True):
@@ -130,7 +130,7 @@ class Search:
                 if w[part].sum() > 5e-4:
                     time = np.exp(np.average(np.log(times[part]), weights=w[part]))
                     peaks.append((w[part].sum(), row, time))
-        largest = sorted(peaks, reverse=True)[: 3 * self.info.n_params]
+        largest = sorted(peaks, reverse=True)[: 3 * self.info.size]
         share, chosen, times = map(np.array, zip(*largest, strict=True))
         return Groups(chosen, times, total * share, value - np.log(total))
 
@@ -157,7 +157,7 @@ class Search:
                 return latest[x.tobytes()]
             tau, K = unpack(x)
             near = self.info.devices(tau * sides, rows)
-            value, worth = self.criterion.linearise(type(near)(*(a[0] for a in near)), K)
+            value, worth = self.criterion.linearise(near.first(), K)
             gain = worth(near)
             gradient = np.concatenate([K * (gain[1] - gain[2]) / (2 * step), -total * gain[0]])
             slack = [np.array([1 - K.sum() / self.most])]
@@ -242,11 +242,12 @@ class Search:
 
     def _extend(self, groups: Groups) -> Groups:
         """Add a group, or swap one in, for as long as that helps."""
-        for _ in range(2 * self.info.n_params):
+        for _ in range(2 * self.info.size):
             duration = groups.tau.max() if self.limits.time_is_rationed else np.inf
             rows, tau = self._grid(duration * (1 + 1e-9))
-            worth = self.criterion.linearise(self.info.devices(groups.tau, groups.rows), groups.K)
-            gain = worth[1](self.info.devices(tau, rows)) * groups.K.sum()
+            own = self.info.devices(groups.tau, groups.rows)
+            worth = self.criterion.linearise(own, groups.K)[1]
+            gain = worth(self.info.devices(tau, rows)) / np.average(worth(own), weights=groups.K)
             edged = np.pad(gain, ((1, 1), (0, 0)), constant_values=-np.inf)
             peak = (gain > edged[:-2]) & (gain >= edged[2:]) & (gain > 1 + 2 * _GROUP_PRICE)
             trials = []

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import optimize
 
+from .._core.inspected.plans import expected_at_risk
 from .._core.solver.table import Array
 from .._estimator.validation import (
     as_floats,
@@ -22,7 +22,7 @@ from .._estimator.validation import (
 )
 from ._genetic import SELECTIONS, evolve
 from ._guess import CERTAIN, Guess, show
-from ._information import Information, log_determinant
+from ._information import Devices, Information, log_determinant
 
 # Stands for the infinite log cost of a singular design, where a search needs a number.
 _SINGULAR = 1e4
@@ -35,13 +35,14 @@ class InspectionTimes:
     Attributes
     ----------
     tau : ndarray of shape (rows,)
-        The best time for each group.
+        The best time for each group, or for each of its readouts in turn.
     cost : float
         Their ``plan_cost``.
     history : ndarray
         The least cost so far, after each generation. It ends at ``cost``.
     table : DataFrame
-        The stresses, ``tau``, ``K``, ``failure_probability`` and ``expected_failures``.
+        The stresses, ``tau``, ``K``, ``failure_probability`` and ``expected_failures``; for
+        readouts, also ``since`` and ``expected_on_test``.
     """
 
     tau: Array
@@ -49,16 +50,21 @@ class InspectionTimes:
     history: Array
     table: pd.DataFrame
 
+    @property
+    def since(self) -> Array:
+        """The time of the readout before each one; 0 for a group's first."""
+        readouts = "expected_on_test" in self.table
+        return self.table["since"].to_numpy(copy=True) if readouts else np.zeros(len(self.tau))
+
     def __repr__(self) -> str:
         return f"Inspection times at a cost of {self.cost:.6g}\n{show(self.table)}"
 
 
-def _log_cost(info: Information, K: Array, prices: tuple[float, float], tau: Array) -> Array:
-    """Return the log cost of each row of times, ``(plans,)``."""
-    devices = info.devices(tau)
+def _log_cost(info: Information, prices: tuple[float, float], devices: Devices, K: Array) -> Array:
+    """Return the log cost ``(plans,)``, if ``K`` units are on test in each row."""
     volume = log_determinant(devices.covariance(K))
-    precision = np.log(prices[0]) + volume + 2 * np.linalg.slogdet(info.to_user)[1]
-    failures = np.log(prices[1] * (np.exp(devices.log_F) @ K))
+    precision = np.log(prices[0]) + volume + 2 * np.linalg.slogdet(info.to_user[info.free])[1]
+    failures = np.log(prices[1] * (np.exp(devices.log_F) * K).sum(axis=-1))
     return np.where(np.isfinite(volume), np.logaddexp(precision, failures), np.inf)
 
 
@@ -68,21 +74,23 @@ def plan_cost(
     tau: ArrayLike,
     K: ArrayLike,
     *,
+    since: ArrayLike | None = None,
     precision_cost: float = 0.5,
     failure_cost: float = 0.5,
 ) -> float:
     """Price a design: ``precision_cost * det(covariance) + failure_cost * expected failures``.
 
-    This is the cost of Baghel and Mondal. The covariance is that of ``params_`` at the model's
-    ``beta``, so the determinant, and with it a sensible ``precision_cost``, depends on the
-    units of stress.
+    This is the cost of Baghel and Mondal. The covariance is that of the ``params_`` that are not
+    fixed, at the model's ``beta``, so the determinant, and with it a sensible ``precision_cost``,
+    depends on the units of stress.
 
     Parameters
     ----------
     model : estimator or wrapper
         Fitted, in any wrapper, or built by ``from_params``. Its parameters are taken as true.
-    X, tau, K
-        The design, as in ``fit``.
+    X, tau, K, since
+        The design, as in ``sample``: a lot loses the units that fail, and a fall in ``K`` from
+        one readout to the next is a withdrawal.
     precision_cost, failure_cost : float, default=0.5
         The prices of a unit of the determinant, and of a failed device.
 
@@ -103,13 +111,14 @@ def plan_cost(
     22.5
     """
     guess = Guess(model)
-    design = guess.design(X, tau, K)
+    design = guess.design(X, tau, K, since)
     prices = (
         check_number(precision_cost, "precision_cost"),
         check_number(failure_cost, "failure_cost"),
     )
     with np.errstate(all="ignore"):
-        log_cost = _log_cost(guess.information(design), design.K, prices, design.tau[None])[0]
+        info = guess.information(design)
+        log_cost = _log_cost(info, prices, *info.expected(design))[0]
         if log_cost == np.inf:
             raise ValueError(CERTAIN)
         return float(np.exp(log_cost))
@@ -181,6 +190,7 @@ def optimal_inspection_times(
     K: ArrayLike,
     *,
     time_bounds: ArrayLike,
+    n_readouts: int = 1,
     precision_cost: float = 0.5,
     failure_cost: float = 0.5,
     method: str = "differential_evolution",
@@ -199,12 +209,15 @@ def optimal_inspection_times(
         As in ``plan_cost``. With ``X=None``, ``K`` lists the groups.
     time_bounds : (float, float), or array-like of shape (rows, 2)
         The earliest and the latest time, for all groups or for each.
+    n_readouts : int, default=1
+        How often each group is read out. Above 1, its survivors go back on test, and the result
+        has a row for each readout.
     method : {"differential_evolution", "genetic"}, default="differential_evolution"
         SciPy's search, or the genetic algorithm of Baghel and Mondal, which is there for
         comparison and usually stops above the optimum.
     random_state : int, Generator, RandomState or None
     population_size : int, optional
-        The plans in a generation, at least 5: by default 20 for each group, or 12 if genetic.
+        The plans in a generation, at least 5: by default 20 for each time, or 12 if genetic.
     n_generations : int, optional
         By default at most 2,000, or exactly 250 if genetic.
     selection : {"random_rank", "tournament"}, default="random_rank"
@@ -217,7 +230,7 @@ def optimal_inspection_times(
     Returns
     -------
     InspectionTimes
-        With ``tau``, ``cost``, ``history`` and ``table``.
+        With ``tau``, ``since``, ``cost``, ``history`` and ``table``.
 
     Raises
     ------
@@ -242,9 +255,19 @@ def optimal_inspection_times(
     """
     guess = Guess(model)
     design = guess.design(X, 1.0, K)
-    rows = np.arange(len(design.X))
+    rows = np.arange(len(design.X)).repeat(check_whole(n_readouts, "n_readouts"))
     guess.stresses(X, rows)
-    low, high = _check_bounds(time_bounds, len(rows))
+    low, high = (bound[rows] for bound in _check_bounds(time_bounds, len(design.X)))
+    if n_readouts > 1 and (low == high).any():
+        raise ValueError("Several readouts need time_bounds with the earliest before the latest.")
+    design = design.rows(rows)
+    previous = np.where(np.diff(rows, prepend=-1), -1, np.arange(len(rows)) - 1)
+
+    def spells(times: Array) -> tuple[Array, Array]:
+        """Put each group's times in order, and return them with the times before."""
+        tau = np.sort(times.reshape(-1, n_readouts), axis=1).reshape(times.shape)
+        return tau, np.where(previous < 0, 0.0, tau[..., previous])
+
     prices = (
         check_number(precision_cost, "precision_cost", positive=True),
         check_number(failure_cost, "failure_cost"),
@@ -266,9 +289,16 @@ def optimal_inspection_times(
 
     with np.errstate(all="ignore"):
         # Times in no pattern identify the model if any times do.
-        scattered = low + (high - low) * (0.1 + 0.9 * np.sin(rows + 1.0) ** 2)
-        info = guess.information(design._replace(tau=scattered))
-        cost_of = partial(_log_cost, info, design.K, prices)
+        pattern = 0.1 + 0.9 * np.sin(np.arange(len(rows)) + 1.0) ** 2
+        tau, since = spells(low + (high - low) * pattern)
+        info = guess.information(design._replace(tau=tau, since=since))
+
+        def cost_of(times: Array) -> Array:
+            tau, since = spells(times)
+            devices = info.devices(tau, since=since)
+            at_risk = expected_at_risk(previous, design.K, np.exp(devices.log_R))
+            return _log_cost(info, prices, devices, at_risk)
+
         if genetic:
             tau, history = evolve(
                 cost_of,
@@ -286,7 +316,10 @@ def optimal_inspection_times(
         history = np.exp(history)
         if history[-1] == np.inf:
             raise ValueError(f"The search found no usable times within time_bounds. {CERTAIN}")
-        table = guess.table(X, rows, tau, design.K, info.devices(tau).log_F)
+        tau, since = spells(tau)
+        distinct = (since < tau) | (previous < 0)  # two readouts at one bound are one
+        design, tau = design._replace(tau=tau, since=since).rows(distinct), tau[distinct]
+        table = guess.table(X, rows[distinct], design)
 
     if not genetic and len(history) >= generations:
         warnings.warn(
