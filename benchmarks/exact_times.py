@@ -18,11 +18,12 @@ PARAMS = [np.log(1000) + 1, -1, np.log(2)]
 TRUTH = osl.WeibullExactTimes.from_params(PARAMS)
 STRESSES = np.array([[1.0], [2.0], [3.0]])
 BETAS = (0, 0.2, 0.5)
-# Stresses, units and ends. A third of each group may leave early.
+# Stresses, units and ends. Units that leave early are a row of their own.
 DESIGNS = {
     "one end": (STRESSES, 60, 1000),
     "unequal ends": (STRESSES, 60, [1000, 600, 400]),
     "withdrawals": (STRESSES.repeat(2, axis=0), [20, 40] * 3, [500, 1000, 200, 600, 100, 400]),
+    "few run long": (STRESSES.repeat(2, axis=0), [56, 4] * 3, [700, 2000, 250, 700, 90, 300]),
 }
 OUTLIERS = {
     "clean": None,

@@ -66,8 +66,9 @@ class Problem:
         guess.stresses(X, self.rows)
         self.X = given[self.rows]
         life = guess.model.life
-        times = np.arange(1.0, 3 + len(life.fractions)) * (life.starts[-1] or 1)
-        times = np.append(life.starts[1:-1], times)
+        # Enough times, in every step, to identify the model if any can.
+        times = np.arange(2.0, 4 + len(life.fractions)) * (life.starts[-1] or 1)
+        times = np.concatenate([life.starts[1:2] / 2, life.starts[1:], times])
         if self.limits.earliest == self.limits.latest:
             times = np.array([self.limits.latest])
         defect = guess.defect(np.tile(self.X, (len(times), 1)), times.repeat(len(self.X)))

@@ -12,7 +12,7 @@ from ..solver.linalg import inverse_positive, solve_positive
 from ..solver.table import Array, Mask, Table
 from . import spells
 from .objective import TimedObjective, Watch, stress_groups, stresses_at
-from .product_limit import product_limit
+from .product_limit import product_limit, watched
 
 # Rows are evaluated in blocks of this many, which bounds the memory.
 _ROWS = 2**14
@@ -116,8 +116,11 @@ class Timed(Observation):
         return np.hstack([before - F, after - F])
 
     def largest_gap(self, params: Array, table: Table) -> Array:
-        gap = np.fmax.reduce(np.abs(self.gaps(params, table)), axis=1)
-        return gap * self.counted(table).sum(axis=-1)
+        units = self.counted(table).sum(axis=-1, keepdims=True)
+        if self.withdrawals:  # or the last few on test, by their noise, would decide the statistic
+            index = self.life.index(params, table.X, table.tau, order=0)[0]
+            units = np.tile(watched(index, table.K, table.n), 2)
+        return np.fmax.reduce(np.abs(self.gaps(params, table)) * units, axis=1)
 
     def simulate(self, params: Array, table: Table, size: int, rng: np.random.Generator) -> Table:
         """Draw a row for each failure, and rows for the survivors. Each group keeps its ends."""

@@ -26,3 +26,15 @@ def product_limit(t: Array, K: Array, n: Array) -> tuple[Array, Array, Array]:
         np.where(failed > 0, 1 - R, np.nan) for R in (surviving[:, :-1], surviving[:, 1:])
     )
     return t, before, after
+
+
+def watched(t: Array, K: Array, n: Array) -> Array:
+    """Estimate the units, failed or not, that had not been withdrawn before each failure.
+
+    The result is laid out as that of ``product_limit``, whose jump is the failures over this.
+    """
+    _, before, after = product_limit(t, K, n)
+    order = np.argsort(np.broadcast_to(t, before.shape), axis=1)
+    so_far = np.take_along_axis(np.broadcast_to(n, before.shape), order, axis=1).cumsum(axis=1)
+    at_jumps = np.maximum.accumulate(np.where(np.isnan(after), 0, so_far), axis=1)
+    return np.diff(at_jumps, axis=1, prepend=0) / (after - before)

@@ -175,3 +175,24 @@ def test_influence_under_unequal_ends_matches_a_refit(beta):
         assert_allclose(found.iloc[0], (fit(added).params_ - model.params_) * 1e5, atol=0.02)
     with pytest.raises(ValueError, match="by the end, 30"):
         inf.influence(model, profile=[1], t=40)
+
+
+def test_the_largest_gap_counts_the_units_not_withdrawn():
+    tau, units, n = [1, 2, 3, 4, 5, 6], [1, 6, 2, 1, 1, 1], [1, 0, 2, 1, 1, 0]
+    model = osl.ExponentialExactTimes(0).fit(None, tau, units, n)
+    failed, left = np.repeat(tau, n), np.repeat(tau, np.subtract(units, n))
+    kaplan_meier = stats.ecdf(stats.CensoredData(failed, right=left)).cdf.evaluate
+    staying = stats.ecdf(stats.CensoredData(left, right=failed)).sf.evaluate(failed)
+    F = stats.expon(scale=np.dot(tau, units) / 5).cdf(failed)
+    gaps = np.abs([kaplan_meier(failed - 1e-9) - F, kaplan_meier(failed) - F])
+    result = inf.goodness_of_fit(model, "largest_gap", n_resamples=20, random_state=0)
+    assert result.statistic == pytest.approx((12 * staying * gaps).max())
+
+
+def test_a_resample_keeps_the_end_of_each_group():
+    # With one end for all, the resamples of the first group would have far more failures.
+    truth = osl.ExponentialExactTimes.from_params([0.0, -0.5])
+    [(stress, y)] = truth.sample([[0], [1]], 300, random_state=0, end_times=[0.2, 3])
+    model = osl.ExponentialExactTimes(0).fit(stress, y)
+    spread = inf.bootstrap(model, 1000, random_state=0).params["scale:intercept"].std()
+    assert spread == pytest.approx(y["n"][stress[:, 0] == 0].sum() ** -0.5, rel=0.08)
