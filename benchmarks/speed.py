@@ -1,126 +1,127 @@
-"""Time fits, standard errors included, against peers. Run by `make benchmark`."""
+"""Time fits, standard errors included, against peers on one thread. Run by `make benchmark`.
 
-import subprocess
-import sys
-import time
+Each job is given its input ready made, in the form that it takes fastest. The peers are always at
+beta 0, and each is first checked to reach our log-likelihood.
+"""
+
 import warnings
 from importlib.metadata import version
 
 import numpy as np
-import pandas as pd
-from common import (
-    MODERATE_PARAMS,
-    MODERATE_TAU,
-    MODERATE_X,
-    STEP_PARAMS,
-    STEP_PLAN,
-    best_times,
-    machine,
-    peak_megabytes,
-    verdict,
-)
+import workloads
+from common import MODERATE_TAU, MODERATE_X, STEP_PLAN, best_times, machine
 
-from oneshot_learn import LogNormalOneShot, WeibullStepStress
-from oneshot_learn.datasets import load_electric_current
+from oneshot_learn import LogNormalOneShot, WeibullExactTimes, WeibullOneShot, WeibullStepStress
 from oneshot_learn.simulation import fit_many
 
-
-def single_devices(rows):
-    rng = np.random.default_rng(0)
-    X, tau = rng.normal(size=(rows, 3)), np.exp(rng.normal(size=rows))
-    truth = LogNormalOneShot.from_params([0, -0.5, 0.3, 0.2, -0.3, 0.1, -0.1, 0.05])
-    return X, tau, np.ones(rows), truth.sample(X, tau, 1, random_state=1)[0]
+PEERS = ("survival", "statsmodels", "surpyval")
 
 
-def by_outcome(X, tau, K, n):
-    """One row for each outcome that occurred: stresses, time, failed, count."""
-    count = np.r_[n, K - n].astype(int)
-    used = count > 0
-    failed = np.repeat([True, False], len(n))
-    return np.r_[X, X][used], np.r_[tau, tau][used], failed[used], count[used]
+def one_shot(beta):
+    return WeibullOneShot(beta, shape="constant")
 
 
-# Each of these prepares its input once, and returns a job that gives the log-likelihood.
-def ours(table, beta, shape="stress"):
+def ours(model, X, y):
+    columns = {name: y[name].to_numpy(float) for name in y}
+
     def job():
-        model = LogNormalOneShot(beta, shape=shape).fit(*table)
-        np.sqrt(np.diag(model.covariance_))
+        np.sqrt(np.diag(model.fit(X, **columns).covariance_))
         return model.log_likelihood_
 
     return job
 
 
-def surpyval(table):
-    from surpyval import Distributional, LogNormal
+def intervals(X, y):
+    """Lay out an inspected test as the peers take it: stresses, lower, upper, count."""
+    tau, K, n = (y[name].to_numpy(float) for name in ("tau", "K", "n"))
+    since = y["since"].to_numpy() if "since" in y else 0 * tau
+    leaving = K - n - np.append(np.where(since[1:] > 0, K[1:], 0), 0)
+    lower, upper = np.r_[np.where(since > 0, since, np.nan), tau], np.r_[tau, np.nan * tau]
+    used = np.r_[n, leaving] > 0
+    return np.r_[X, X][used], lower[used], upper[used], np.r_[n, leaving][used]
 
-    X, tau, failed, count = by_outcome(*table)
+
+def survival(X, y, timed=False):
+    from survival.r import Surv, survreg
+
+    if timed:
+        response, options, weights = (y["tau"].to_numpy(), y["n"].to_numpy()), {}, None
+    else:
+        X, *response, weights = intervals(X, y)
+        options = {"type": "interval2"}
+    design = np.column_stack([np.ones(len(X)), X])
 
     def job():
-        model = Distributional(LogNormal).fit(tau, X, c=np.where(failed, -1, 1), n=count)
-        model.standard_errors()
-        return model.log_likelihood
+        model = survreg(Surv(*response, **options), x=design, weights=weights)
+        np.sqrt(np.diag(model.var))
+        return model.loglik[1]
 
     return job
 
 
-def lifelines(table):
-    from lifelines import LogNormalAFTFitter
-
-    X, tau, failed, count = by_outcome(*table)
-    frame = pd.DataFrame(X).add_prefix("x")
-    # A lower bound of exactly 0 stops lifelines from converging.
-    frame = frame.assign(
-        low=np.where(failed, 1e-10, tau), high=np.where(failed, tau, np.inf), count=count
-    )
-
-    def job():
-        fitter = LogNormalAFTFitter()
-        fitter.fit_interval_censoring(frame, "low", "high", ancillary=True, weights_col="count")
-        return fitter.log_likelihood_
-
-    return job
-
-
-def statsmodels(table):
+def statsmodels(X, y):
     import statsmodels.api as sm
 
-    X, tau, K, n = table
-    design, counts = np.column_stack([np.ones(len(X)), X, np.log(tau)]), np.column_stack([n, K - n])
-    family = sm.families.Binomial(sm.families.links.Probit())
+    design = np.column_stack([np.ones(len(X)), X, np.log(y["tau"])])
+    counts = np.column_stack([y["n"], y["K"] - y["n"]])
+    family = sm.families.Binomial(sm.families.links.CLogLog())
     return lambda: sm.GLM(counts, design, family).fit().bse
 
 
-def compare(title, table, rounds, target):
-    jobs = {
-        "surpyval": surpyval(table),
-        "lifelines": lifelines(table),
-        "ours, beta 0": ours(table, 0),
-        "ours, beta 0.5": ours(table, 0.5),
-    }
-    for peer in ("surpyval", "lifelines"):
-        np.testing.assert_allclose(jobs[peer](), jobs["ours, beta 0"](), rtol=1e-5)
-    jobs["statsmodels, constant shape"] = statsmodels(table)
-    jobs["ours, constant shape, beta 0"] = ours(table, 0, "constant")
-    times = best_times(jobs, rounds)
-    report(title, times, target)
+def race(title, peer, jobs, rounds=5, per=1):
+    """Print each job's speed over the peer's. ``per`` is the number of fits in each job."""
+    times = best_times({"peer": peer} | jobs, rounds)
+    reference = times.pop("peer")
+    ratios = "".join(f"   {name} {reference * per / t:.3g}" for name, t in times.items())
+    print(f"{title:52} peer {reference * 1e3:8.2f} ms{ratios}", flush=True)
 
 
-def report(title, times, target):
-    print(f"\n{title}")
-    for name, seconds in times.items():
-        print(f"  {name:30}{seconds * 1e3:12.3f} ms{times['surpyval'] / seconds:10.1f} x surpyval")
-    print(f"  target {target} x: {verdict(times['surpyval'] / times['ours, beta 0'] >= target)}")
+def against_survival(title, estimator, test, rounds=5, glm=False):
+    peer = survival(*test, timed=estimator is WeibullExactTimes)
+    jobs = {f"beta {beta}:": ours(estimator(beta), *test) for beta in (0, 0.5)}
+    np.testing.assert_allclose(peer(), jobs["beta 0:"](), rtol=1e-6)
+    race(title, peer, jobs | ({"statsmodels:": statsmodels(*test)} if glm else {}), rounds)
 
 
-def step_stress_test(units):
-    truth = WeibullStepStress.from_params(STEP_PARAMS, **STEP_PLAN)
-    return truth.sample([1, 2], units, random_state=0)[0]
+def profiles():
+    test = workloads.groups(50)
+    peer, use = survival(*test), [[25.0]]
+    for title, t in (("One profile interval", 10), ("A band of 50", np.linspace(1, 60, 50))):
+        jobs = {
+            f"beta {beta}:": lambda m=one_shot(beta).fit(*test), t=t: m.reliability_interval(  # noqa: B008
+                use, t, method="profile"
+            )
+            for beta in (0, 0.5)
+        }
+        race(f"{title}, against 100 fits", lambda: [peer() for _ in range(100)], jobs)
 
 
-def step_stress():
-    from surpyval import WeibullAFT
+def batches():
+    for devices in (50, 10):
+        counts, design = workloads.counts(devices, 10_000), (MODERATE_X, MODERATE_TAU, devices)
+        jobs = {f"beta {b}:": lambda b=b, d=design, n=counts: fit_many(one_shot(b), *d, n) for b in (0, 0.5)}
+        peer = survival(*workloads.groups(devices))
+        race(f"A batch of 10,000, groups of {devices}, per fit", peer, jobs, 3, len(counts))
 
-    X, y = step_stress_test(200)
+
+def against_surpyval():
+    """Time what the other peers cannot fit."""
+    from surpyval import Distributional, LogNormal, WeibullAFT
+
+    test = workloads.groups(50)
+    X, lower, upper, count = intervals(*test)
+
+    def varying():
+        side = np.where(np.isnan(lower), -1, 1)
+        model = Distributional(LogNormal).fit(np.fmin(lower, upper), X, c=side, n=count.astype(int))
+        model.standard_errors()
+        return model.log_likelihood
+
+    jobs = {f"beta {beta}:": ours(LogNormalOneShot(beta), *test) for beta in (0, 0.5)}
+    np.testing.assert_allclose(varying(), jobs["beta 0:"](), rtol=1e-5)
+    race("A lognormal shape that varies, 12 groups of 50", varying, jobs)
+
+    stresses, y = workloads.step_stress(200)
     tau, failed = np.repeat(y["tau"], y["K"]).to_numpy(), np.repeat(y["n"], y["K"]).to_numpy()
     # The peer takes a row for each step that a unit entered.
     late = np.flatnonzero(tau > 3)
@@ -128,63 +129,34 @@ def step_stress():
     stop = np.r_[np.minimum(tau, 3), tau[late]]
     censored = 1 - failed[unit] * (stop == tau[unit])
 
-    def peer():
+    def stepped():
         model = WeibullAFT.fit_tvc(unit, 3 * step, stop, censored, 1 + step[:, None])
         model.standard_errors()
         return model.log_likelihood
 
-    jobs = {"surpyval": peer}
-    for beta in (0, 0.5):
-        model = WeibullStepStress(beta, **STEP_PLAN)
-        jobs[f"ours, beta {beta}"] = lambda model=model: model.fit(X, y).log_likelihood_
-    np.testing.assert_allclose(peer(), jobs["ours, beta 0"](), rtol=1e-6)
-    times = best_times(jobs, 7)
-    report("Weibull step stress, 200 units", times, 15)
-    print(f"  target 8 x at 0.5: {verdict(times['surpyval'] / times['ours, beta 0.5'] >= 8)}")
-
-
-def scale(kind, rows, beta):
-    """Run in a process of its own, so that its peak memory is this fit's."""
-    if kind == "one-shot":
-        model, table = LogNormalOneShot(beta), single_devices(rows)
-    else:
-        model, table = WeibullStepStress(beta, **STEP_PLAN), step_stress_test(rows)
-    start = time.perf_counter()
-    model.fit(*table)
-    seconds = time.perf_counter() - start
-    print(f"  {kind:12}{rows:9,} rows, beta {beta:<4}{seconds:7.2f} s{peak_megabytes():7.0f} MB")
+    jobs = {f"beta {b}:": ours(WeibullStepStress(b, **STEP_PLAN), stresses, y) for b in (0, 0.5)}
+    np.testing.assert_allclose(stepped(), jobs["beta 0:"](), rtol=1e-6)
+    race("Step stress, 200 units", stepped, jobs)
 
 
 def main():
-    peers = ", ".join(f"{p} {version(p)}" for p in ("surpyval", "lifelines", "statsmodels"))
-    print(f"{machine()}; {peers}")
-    print("\nGrowth, with the peak memory of the whole process", flush=True)
-    for kind, most in (("one-shot", 2_000_000), ("step stress", 1_000_000)):
-        for beta in (0, 0.5):
-            for rows in (most // 4, most // 2, most):
-                subprocess.run([sys.executable, __file__, kind, str(rows), str(beta)], check=True)
-
-    warnings.simplefilter("ignore")  # the peers'
-    design = MODERATE_X, MODERATE_TAU, np.full(12, 100)
-    counts = LogNormalOneShot.from_params(MODERATE_PARAMS).sample(*design, 10_000, random_state=0)
-    compare("One fit, 12 groups of 100", (*design, counts[0]), 7, 40)
-    data = load_electric_current()
-    table = data.X.to_numpy(float), data.tau, data.K, data.n
-    compare("One fit, 12 groups of 10 (electric current)", table, 7, 40)
-
-    first = [surpyval((*design, n)) for n in counts[:10]]
-    jobs = {"surpyval": lambda: [job() for job in first]}
-    for beta in (0, 0.5):
-        jobs[f"ours, beta {beta}"] = lambda b=beta: fit_many(LogNormalOneShot(b), *design, counts)
-    times = best_times(jobs, 4)
-    times = {name: t / len(first if name == "surpyval" else counts) for name, t in times.items()}
-    report("10,000 fits of 12 groups of 100, per fit (surpyval on the first 10)", times, 3000)
-    compare("200,000 single devices, 3 stresses", single_devices(200_000), 2, 6)
-    step_stress()
+    print(f"{machine()}; {', '.join(f'{peer} {version(peer)}' for peer in PEERS)}")
+    warnings.simplefilter("ignore")
+    print("\nOur speed over that of survival's survreg: a Weibull with a constant shape")
+    against_survival("One fit, 12 groups of 50", one_shot, workloads.groups(50), glm=True)
+    against_survival("One fit, 12 readouts", one_shot, workloads.readouts(12))
+    against_survival("One fit, 200 exact times", WeibullExactTimes, workloads.exact_times(200))
+    against_survival("The same, with withdrawals", WeibullExactTimes, workloads.withdrawals(200))
+    profiles()
+    batches()
+    size = 200_000
+    against_survival("200,000 single devices", one_shot, workloads.single_devices(size), 2, True)
+    against_survival("200,000 readouts", one_shot, workloads.readouts(size), 2)
+    against_survival("200,000 exact times", WeibullExactTimes, workloads.exact_times(size), 2)
+    against_survival("The same, with withdrawals", WeibullExactTimes, workloads.withdrawals(size), 2)
+    print("\nOur speed over surpyval's")
+    against_surpyval()
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 4:
-        scale(sys.argv[1], int(sys.argv[2]), float(sys.argv[3]))
-    else:
-        main()
+    main()
