@@ -99,7 +99,10 @@ def profiles():
 def batches():
     for devices in (50, 10):
         counts, design = workloads.counts(devices, 10_000), (MODERATE_X, MODERATE_TAU, devices)
-        jobs = {f"beta {b}:": lambda b=b, d=design, n=counts: fit_many(one_shot(b), *d, n) for b in (0, 0.5)}
+        jobs = {
+            f"beta {b}:": lambda b=b, d=design, n=counts: fit_many(one_shot(b), *d, n)
+            for b in (0, 0.5)
+        }
         peer = survival(*workloads.groups(devices))
         race(f"A batch of 10,000, groups of {devices}, per fit", peer, jobs, 3, len(counts))
 
@@ -153,7 +156,9 @@ def main():
     against_survival("200,000 single devices", one_shot, workloads.single_devices(size), 2, True)
     against_survival("200,000 readouts", one_shot, workloads.readouts(size), 2)
     against_survival("200,000 exact times", WeibullExactTimes, workloads.exact_times(size), 2)
-    against_survival("The same, with withdrawals", WeibullExactTimes, workloads.withdrawals(size), 2)
+    against_survival(
+        "The same, with withdrawals", WeibullExactTimes, workloads.withdrawals(size), 2
+    )
     print("\nOur speed over surpyval's")
     against_surpyval()
 

@@ -1,6 +1,6 @@
-"""The library's own warning."""
+"""The library's own warnings."""
 
-__all__ = ["RobustnessWarning"]
+__all__ = ["RobustnessWarning", "StressWarning"]
 
 
 class RobustnessWarning(UserWarning):
@@ -12,4 +12,12 @@ class RobustnessWarning(UserWarning):
     when the failures seen are too few for the assumed duds. Intervals and tests give it when the
     groups scatter by more than they allow for, and when a fraction of duds or immune units is
     too near 0 for their method.
+    """
+
+
+class StressWarning(UserWarning):
+    """A stress is absurd for its column, or wildly outside the tested range.
+
+    The usual causes are another unit than the test's, and a temperature that was given to the
+    last step of a pipeline, which expects ``1/kT``. Ordinary extrapolation does not warn.
     """

@@ -9,9 +9,11 @@ from scipy import sparse
 from sklearn import get_config
 from sklearn import pipeline as sklearn_pipeline
 from sklearn.compose import ColumnTransformer
+from sklearn.exceptions import NotFittedError
 from sklearn.utils.metadata_routing import get_routing_for_object, process_routing
 from sklearn.utils.validation import check_is_fitted
 
+from ._estimator.calls import takes_X_y
 from ._estimator.nested_fit import fit_nest, fit_transformers
 from ._estimator.wrappers import WrapperMixin, as_rows, is_stepped
 
@@ -56,11 +58,10 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
 
     # The names of the columns that the transformers were fitted on.
     _columns: list[str] | None = None
+    # The test as it was given, for the plots. A slice has none, nor a pickle of version 0.1.
+    _test: tuple[Any, pd.DataFrame] | None = None
 
-    @property
-    def _width(self) -> int:
-        return getattr(self._transformers()[0], "n_features_in_", 1)
-
+    @takes_X_y
     def fit(
         self,
         X_stress: ArrayLike | None,
@@ -86,11 +87,52 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
         """
         if hasattr(self, "transform"):  # a slice that holds only transformers
             return super().fit(X_stress, tau, **params)
-        return self._fit_or_forget(X_stress, tau, K, n, since, **params)
+        counts = self._unalias("fit", {"K": K, "n": n, "since": since}, params)
+        return self._fit_or_forget(X_stress, tau, **counts, **params)
+
+    @takes_X_y
+    def score(
+        self,
+        X_stress: ArrayLike | None,
+        tau: ArrayLike,
+        K: ArrayLike | None = None,
+        n: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        since: ArrayLike | None = None,
+        **params: Any,
+    ) -> float:
+        """Return the mean log-likelihood per device; see the estimator's ``score``.
+
+        Under metadata routing, ``params`` takes the aliases that the last step requests.
+        """
+        given = {"K": K, "n": n, "since": since, "sample_weight": sample_weight}
+        given = self._unalias("score", given, params)
+        if params:
+            raise TypeError(f"score got the arguments {list(params)}, which no step requests.")
+        return super().score(X_stress, tau, **given)
+
+    def _unalias(
+        self, method: str, given: dict[str, Any], params: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Move from ``params`` into ``given`` whatever the last step requests by another name."""
+        if not params or not get_config()["enable_metadata_routing"]:
+            return given
+        last = self.steps[-1][0]
+        for alias in sorted(get_routing_for_object(self[-1]).consumes(method, params)):
+            routed = process_routing(self, method, **{alias: params[alias]})[last][method]
+            for name in routed.keys() & given.keys():
+                if given[name] is not None:
+                    raise TypeError(f"{name} is given twice: as {name} and as its alias {alias}.")
+                given[name] = routed[name]
+            if routed.keys() <= given.keys():
+                del params[alias]
+        return given
 
     def _fit_checked(self, X: Any, y: pd.DataFrame, silent: bool, **params: Any) -> None:
         early, late = self._split(params) if params else ({}, {})
         fit_nest(self[-1], fit_transformers(self, X, y, **early), y, silent, **late)
+        self._test = (X.copy(), y.copy()) if self._transformers() else None
 
     def _split(self, params: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Share the arguments of ``fit`` between the transformers and the last step."""
@@ -107,21 +149,28 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
         return early, {key.removeprefix(prefix): params[key] for key in params if key not in early}
 
     def _inner(self) -> Any:
+        if not self.steps:
+            raise NotFittedError("The pipeline has no steps.")
         check_is_fitted(self)
         return self[-1]
 
     def _transformers(self) -> list[Any]:
         return [step for _, step in self.steps[:-1] if step is not None and step != "passthrough"]
 
+    def _first(self) -> Any:
+        """Return the first step that does anything, if the pipeline is fitted."""
+        last = self._inner()
+        return [*self._transformers(), last][0]
+
     @property
     def n_features_in_(self) -> int:
         """The number of columns before any transformer."""
-        return [*self._transformers(), self._inner()][0].n_features_in_
+        return self._first().n_features_in_
 
     @property
     def feature_names_in_(self) -> Any:
         """The names of the columns before any transformer, if they had names."""
-        return [*self._transformers(), self._inner()][0].feature_names_in_
+        return self._first().feature_names_in_
 
     def _adopt(self, X: Any, output: Any) -> Any:
         """Note the columns that the transformers were just fitted on, and label their output."""
@@ -173,8 +222,9 @@ class ReliabilityPipeline(WrapperMixin, sklearn_pipeline.Pipeline):
         if not self._transformers():
             return X
         X = as_rows(X)
-        if X is not None and X.shape[1] == 1 < self._width and is_stepped(self):
-            steps = np.asarray(X).repeat(self._width, axis=1)  # a constant stress
+        width = getattr(self._transformers()[0], "n_features_in_", 1)
+        if X is not None and X.shape[1] == 1 < width and is_stepped(self):
+            steps = np.asarray(X).repeat(width, axis=1)  # a constant stress
             X = pd.DataFrame(steps, index=X.index) if isinstance(X, pd.DataFrame) else steps
         output = self._as_fitted(X)
         for step in self._transformers():

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags
+from sklearn.utils import RegressorTags, Tags
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._core.bounds.scatter import allowed_for
@@ -27,8 +27,10 @@ from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from ..exceptions import RobustnessWarning
 from .assume import check_values, has_fraction, read_assumptions
+from .calls import takes_X_y
 from .constants import tabulate
 from .exact import no_fit, without_estimate
+from .frames import Portable
 from .keys import constants_of
 from .predictions import PredictionMixin
 from .scatter import caution
@@ -39,6 +41,7 @@ from .validation import (
     check_choice,
     check_fraction,
     check_number,
+    check_order,
     check_table,
     check_whole,
     default_names,
@@ -49,7 +52,7 @@ from .validation import (
 _LIFE_SETTINGS = {field.name for field in fields(Life)}
 
 
-class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
+class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
     """The base of every estimator.
 
     All that a fit leaves behind is in attributes that end in an underscore and in ``_state``,
@@ -180,7 +183,10 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        # predict gives a life, which is all that partial_dependence asks of a regressor.
+        tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags(poor_score=True)
         tags.target_tags.required = True
+        tags.target_tags.single_output = False  # one column is never a whole target
         tags.input_tags.sparse = True
         return tags
 
@@ -221,6 +227,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         with np.errstate(all="ignore"):
             return fit_tables(model, table, count, self._solver_options())
 
+    @takes_X_y
     def fit(
         self,
         X_stress: ArrayLike | None,
@@ -310,7 +317,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
         for message in messages if warn else ():
-            warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 3)
+            warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 4)
         self._store(params[0].copy(), labels, names, given_names is not None, settings)
         self._state.update(table=table[:5], root=root.copy(), bound_only=bool(notice))
         index = self.params_.index
@@ -391,6 +398,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         self.warnings_ = ()
         return self
 
+    @takes_X_y
     def score(
         self,
         X_stress: ArrayLike | None,
@@ -423,6 +431,7 @@ class LifeEstimator(PredictionMixin, BaseEstimator, ABC):
         self._match_columns(table.X, names)
         weight: Array = np.ones(len(table.X))
         if sample_weight is not None:
+            check_order({"X_stress": X_stress, "sample_weight": sample_weight})
             weight = as_floats(sample_weight, "sample_weight")
             if weight.shape != table.K.shape:
                 raise ValueError(

@@ -20,6 +20,7 @@ from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from .bounds import check_draws, check_tail, open_unasked
 from .exact import exact_interval
+from .plausible import check_plausible
 from .queries import Query, pair, read_mix
 from .scatter import ScatterMixin
 from .validation import check_choice, check_order, check_stress, check_whole, make_rng
@@ -91,6 +92,7 @@ class PredictionMixin(ScatterMixin):
                 "The feature names should match those that were passed during fit: expected the "
                 f"columns {expected}, got {names}.{order}"
             )
+        check_plausible(X, names is not None, self._state, self.params_)
 
     def _conditions(self, X: ArrayLike | None) -> Array:
         """Check the stresses of a prediction."""
@@ -98,6 +100,7 @@ class PredictionMixin(ScatterMixin):
         stress, names = check_stress(X, 1)
         steps = self.n_features_in_ if self._state["settings"].get("change_times") else 1
         if steps > 1 and stress.shape[1] == 1:
+            check_plausible(stress, names is not None, self._state, self.params_)
             return stress.repeat(steps, axis=1)
         try:
             self._match_columns(stress, names)

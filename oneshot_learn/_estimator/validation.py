@@ -1,5 +1,6 @@
 """Turn what users pass into checked arrays, or say which row or column is at fault."""
 
+from datetime import date, datetime, timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,8 +10,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._core.solver.table import Array, Mask, Table
+from .calls import warn
+from .frames import as_pandas
 
 TARGET_COLUMNS = ("tau", "K", "n", "since")
+# Dates and durations. Among other objects, NumPy's would pass for numbers in a unit of their own.
+_TICKS = {np.datetime64, np.timedelta64, pd.Timestamp, pd.Timedelta, date, datetime, timedelta}
 
 
 def _label(values: Any, row: int) -> str:
@@ -48,7 +53,8 @@ def as_floats(values: Any, name: str) -> Array:
         raise ValueError(f"The rows of {name} differ in length.") from error
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported, in {name}.")
-    if array.dtype.kind in "mM":
+    ticks = array.dtype.kind == "O" and not _TICKS.isdisjoint(map(type, array.flat))
+    if array.dtype.kind in "mM" or ticks:
         raise ValueError(f"{name} holds dates or durations. Convert them to numbers in one unit.")
     if array.dtype.kind == "O":
         array = np.where(pd.isna(array), np.nan, array)
@@ -74,16 +80,27 @@ def require_finite(array: Array, name: str, given: Any = None) -> None:
 
 def column_labels(table: Any) -> list[Any]:
     """Return the column labels of a data frame; none for anything else."""
-    columns = getattr(table, "columns", ())
+    columns = getattr(as_pandas(table), "columns", ())
     return columns.tolist() if isinstance(columns, pd.Index) else list(columns)
+
+
+def without_dates(X: Any) -> Any:
+    """Refuse stresses that scikit-learn would turn into ticks; any data frame goes to pandas."""
+    X = as_pandas(X)
+    if isinstance(X, pd.DataFrame):
+        for j, (name, dtype) in enumerate(X.dtypes.items()):
+            if dtype.kind in "mM":
+                as_floats(X.iloc[:, j], f"The stress {name!r}")
+    elif isinstance(X, np.ndarray) and X.dtype.kind in "mM":
+        as_floats(X, "X")
+    return X
 
 
 def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
     """Return the stresses and their names, if any. None gives ``rows`` rows of no stress."""
     if X is None:
         return np.empty((rows, 0)), None
-    if isinstance(X, pd.Series):
-        X = X.to_frame()
+    X = as_pandas(X.to_frame() if isinstance(X, pd.Series) else X)
     names = None
     columns = column_labels(X)
     if columns and all(isinstance(column, str) for column in columns):
@@ -119,6 +136,7 @@ def _unpack(y: Any) -> list[Any]:
     """Split a packed target into ``tau``, ``K``, ``n`` and, if it has one, ``since``."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    y = as_pandas(y)
     fields = getattr(getattr(y, "dtype", None), "names", None) or column_labels(y)
     if any(isinstance(field, str) for field in fields):
         wanted = TARGET_COLUMNS[: max(len(fields), 3)]
@@ -167,19 +185,37 @@ def check_failures(n: Array, K: Array, name: str = "n", given: Any = None) -> Ar
     return n
 
 
+def _is_default(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and index.step == 1
+
+
 def check_order(given: dict[str, Any]) -> None:
-    """Refuse pandas inputs that hold the same rows in different orders."""
+    """Refuse pandas inputs that hold the same rows in other orders, or warn if that may be right.
+
+    It may be where one has a default index, which says nothing of where its rows came from, and
+    where only the outcomes of a test are out of order, as in a permutation test.
+    """
     indexed = [(k, v.index) for k, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    doubt = None
     for name, index in indexed[1:]:
-        first = indexed[0][1]
-        # A default index says nothing of where its rows came from.
-        if (isinstance(index, pd.RangeIndex) and index.step == 1) or index.equals(first):
+        leader, first = indexed[0]
+        if index.equals(first) or len(index) != len(first) or set(index) != set(first):
             continue
-        if not isinstance(first, pd.RangeIndex) and set(index) == set(first):
-            raise ValueError(
-                f"{indexed[0][0]} and {name} have the same index in different orders, and rows "
-                "are matched by position. Sort them alike."
-            )
+        name = "y" if isinstance(given[name], pd.DataFrame) and name in TARGET_COLUMNS else name
+        message = (
+            f"{leader} and {name} have the same index in different orders, and rows are matched "
+            "by position. Sort them alike, with sort_index() on both; or, if each row already "
+            "stands beside its partner, say so with reset_index(drop=True) on both."
+        )
+        permuted = leader == "X_stress" and first.is_monotonic_increasing
+        # A table that was sorted often meets columns rebuilt from its arrays. One that is exactly
+        # backwards has lost its partner.
+        rebuilt = _is_default(first) or (_is_default(index) and not first[::-1].equals(index))
+        if not (permuted or rebuilt):
+            raise ValueError(message)
+        doubt = doubt or message
+    if doubt:
+        warn(doubt)
 
 
 def check_table(

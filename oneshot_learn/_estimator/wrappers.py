@@ -1,7 +1,6 @@
 """Reach the estimator inside any nest of pipelines, searches and screens, and forward to it."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any, NamedTuple, Self
 
@@ -10,13 +9,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
+from sklearn.utils import RegressorTags, Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.bounds.scatter import Scatter
 from .base import LifeEstimator
+from .calls import takes_X_y, warn
 from .constants import tabulate
+from .frames import Portable, as_pandas
 from .validation import check_stress, check_table, target_of
 
 
@@ -30,8 +33,10 @@ class Unwrapped(NamedTuple):
 def unwrap(model: Any) -> Unwrapped:
     """Find the fitted estimator in ``model``.
 
-    A wrapper is a pipeline, or keeps what it fitted in ``best_estimator_`` or ``estimator_``.
+    A wrapper is a pipeline, is frozen, or keeps its fit in ``best_estimator_`` or ``estimator_``.
     """
+    if isinstance(model, FrozenEstimator):
+        return unwrap(model.estimator)
     if isinstance(model, LifeEstimator):
         model._require_fitted()
         return Unwrapped(model, lambda X: X)
@@ -59,8 +64,28 @@ def scatter_of(model: Any) -> Scatter:
     return unwrap(model).estimator._scatter()
 
 
-def innermost(model: Any) -> tuple[LifeEstimator, str]:
-    """Find the estimator in an unfitted nest, and the prefix of its parameters' names."""
+def levels(model: Any) -> Iterator[Any]:
+    """Yield a fitted nest's wrappers from the outside in, and then its estimator."""
+    while model is not None:
+        yield model
+        if isinstance(model, Pipeline):
+            model = model[-1]
+        elif isinstance(model, FrozenEstimator):
+            model = model.estimator
+        else:
+            model = vars(model).get("best_estimator_", vars(model).get("estimator_"))
+
+
+def innermost(model: Any, frozen: bool = False) -> tuple[LifeEstimator, str]:
+    """Find the estimator in an unfitted nest, and the prefix of its parameters' names.
+
+    Whoever means to fit the nest must not allow a ``frozen`` one, which would ignore the data.
+    """
+    if isinstance(model, FrozenEstimator) and not frozen:
+        raise TypeError(
+            "This needs a model that it can fit again, and a FrozenEstimator ignores new data. "
+            "Pass the model inside it, frozen.estimator."
+        )
     if isinstance(model, LifeEstimator):
         return model, ""
     if isinstance(model, Pipeline):
@@ -72,14 +97,14 @@ def innermost(model: Any) -> tuple[LifeEstimator, str]:
             "Expected a oneshot_learn estimator, such as WeibullOneShot(), alone or inside a "
             f"pipeline, search or screen; got {model!r}."
         )
-    estimator, prefix = innermost(inner)
+    estimator, prefix = innermost(inner, frozen)
     return estimator, f"{name}__{prefix}"
 
 
 def is_stepped(model: Any) -> bool:
     """Say whether a nest's columns are the steps of one stress; False if it has no estimator."""
     try:
-        return innermost(model)[0]._stepped()
+        return innermost(model, frozen=True)[0]._stepped()
     except TypeError:
         return False
 
@@ -87,7 +112,7 @@ def is_stepped(model: Any) -> bool:
 def is_timed(model: Any) -> bool:
     """Say whether a nest is for exact times; False if it has no estimator."""
     try:
-        return innermost(model)[0]._timed
+        return innermost(model, frozen=True)[0]._timed
     except TypeError:
         return False
 
@@ -116,14 +141,11 @@ def forget(model: Any) -> None:
 
 def as_rows(X: Any) -> Any:
     """Return stresses, which may hold text, as a 2-D table whose rows can be selected."""
-    if isinstance(X, pd.Series):
-        return X.to_frame()
+    X = as_pandas(X.to_frame() if isinstance(X, pd.Series) else X)
     if X is None or isinstance(X, pd.DataFrame):
         return X
     if sparse.issparse(X):
         return X.toarray()
-    if hasattr(X, "columns"):  # another library's data frame
-        return pd.DataFrame({name: np.asarray(X[name]) for name in X.columns})
     if not isinstance(X, np.ndarray):
         mixed = np.array(X, dtype=object)
         X = mixed if any(isinstance(v, str) for v in mixed.flat) else check_stress(X, 1)[0]
@@ -175,7 +197,7 @@ def _attribute(name: str) -> Any:
     return property(lambda self: getattr(self._inner(), name), doc=f"The fitted model's {name}.")
 
 
-class WrapperMixin:
+class WrapperMixin(Portable):
     """Both forms of ``fit``, and everything that a wrapper forwards to what it fitted."""
 
     __metadata_request__fit = {
@@ -189,6 +211,12 @@ class WrapperMixin:
 
     # The wrapper's own warnings.
     _notes: tuple[str, ...] = ()
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]
+        if not hasattr(self, "transform"):
+            tags.estimator_type, tags.regressor_tags = "regressor", RegressorTags(poor_score=True)
+        return tags
 
     def _inner(self) -> Any:
         """Return the fitted model one level down."""
@@ -209,7 +237,7 @@ class WrapperMixin:
     def _tell(self, notes: list[str], category: type[Warning], silent: bool) -> None:
         self._notes = tuple(notes)
         for note in () if silent else notes:
-            warnings.warn(note, category, stacklevel=5)
+            warn(note, category)
 
     predict = _method("predict")
     predict_reliability = _method("predict_reliability")
@@ -237,6 +265,9 @@ class WrapperMixin:
     @property
     def warnings_(self) -> tuple[str, ...]:
         """The warnings that ``fit`` gave, at every level."""
+        if not hasattr(self, "params_"):  # as in a slice of a pipeline that holds no model
+            check_is_fitted(self)
+            raise AttributeError("warnings_ needs a fitted life model as the last step.")
         return self._notes + warnings_of(self._inner())
 
     def summary(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
@@ -267,6 +298,7 @@ class WrapperMixin:
             tables.append((own if names is None else pd.DataFrame(own, columns=names), y))
         return tables
 
+    @takes_X_y
     def score(
         self,
         X_stress: ArrayLike | None,

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..exceptions import StressWarning
 from ..inference import HypothesisResult, goodness_of_fit
 from ..model_selection import BetaSearch, compare_models
 from ..outliers import OutlierScreen
@@ -154,8 +155,10 @@ def analyse(test: Test, options: Namespace) -> Analysis:
             analysis = _fit(test, options)
             analysis.warnings += about_robustness(test, analysis.beta, analysis.comparison)
             if test.answerable:
+                if far := list(about_use(test)):  # the same doubt, in the command's own terms
+                    warnings.simplefilter("ignore", StressWarning)
                 analysis.answer = _answer(analysis)
-                analysis.warnings += about_use(test)
+                analysis.warnings += far
                 analysis.warnings += about_bounds(test, options, analysis.model)
         except ValueError as error:
             raise ValueError(" ".join([_in_flags(str(error)), *about_times(test)])) from None

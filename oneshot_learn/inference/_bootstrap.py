@@ -14,13 +14,14 @@ from .._core.bounds import resampling
 from .._core.bounds.quantities import Kind
 from .._core.solver.table import Array
 from .._estimator.bounds import check_draws, check_tail, open_unasked
+from .._estimator.frames import Portable
 from .._estimator.wrappers import unwrap
 
 _COLUMNS = ["estimate", "bias", "std_error", "rmse", "lower", "upper"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BootstrapResult:
+class BootstrapResult(Portable):
     """The refits of a parametric bootstrap; ``bootstrap`` has an example.
 
     Each method returns a DataFrame of ``estimate``, ``bias``, ``std_error``, ``rmse``, ``lower``

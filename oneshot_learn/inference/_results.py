@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from .._estimator.frames import Portable
+
 
 @dataclass(frozen=True, repr=False)
-class HypothesisResult:
+class HypothesisResult(Portable):
     """The outcome of a test of a hypothesis, or of the fit.
 
     Attributes
@@ -56,7 +58,7 @@ class HypothesisResult:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class RestrictedFit:
+class RestrictedFit(Portable):
     """The best fit under a hypothesis; ``fit_restricted`` has an example.
 
     Attributes

@@ -19,7 +19,7 @@ from .._estimator.base import LifeEstimator
 from .._estimator.nested_fit import fit_transformers
 from .._estimator.scatter import caution
 from .._estimator.validation import check_table, default_names
-from .._estimator.wrappers import check_data, innermost, unwrap
+from .._estimator.wrappers import check_data, innermost, levels, unwrap
 from ..exceptions import RobustnessWarning
 
 
@@ -92,15 +92,11 @@ def _given(model: Any, X: Any, y: Any) -> Subject:
 
 def row_positions(model: Any) -> pd.Index:
     """Place the estimator's rows in the table that the user gave, before any screen cut it."""
-    if isinstance(model, LifeEstimator):
-        return pd.RangeIndex(len(model._table().X), name="row")
-    if isinstance(model, Pipeline):
-        return row_positions(model[-1])
-    if hasattr(model, "outliers_"):
-        return pd.Index(
-            np.flatnonzero(~model.outliers_)[row_positions(model.estimator_)], name="row"
-        )
-    return row_positions(vars(model).get("best_estimator_", vars(model).get("estimator_")))
+    *wrappers, estimator = levels(model)
+    rows = pd.RangeIndex(len(estimator._table().X), name="row")
+    for screen in [level for level in wrappers[::-1] if "outliers_" in vars(level)]:
+        rows = pd.Index(np.flatnonzero(~screen.outliers_)[rows], name="row")
+    return rows
 
 
 def one_shot(model: Observation, what: str, remedy: str = "") -> Inspected:

@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.solver.table import Array, Index
+from .._estimator.calls import takes_X_y
 from .._estimator.nested_fit import fit_nest, has_bound_only
 from .._estimator.validation import check_choice, check_number
 from .._estimator.wrappers import (
@@ -138,6 +139,7 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         self.scoring = scoring
         self.random_state = random_state
 
+    @takes_X_y
     def fit(
         self,
         X_stress: ArrayLike | None,

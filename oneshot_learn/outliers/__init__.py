@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.solver.table import Table
+from .._estimator.calls import takes_X_y
 from .._estimator.nested_fit import fit_nest, has_bound_only, innermost_input
 from .._estimator.validation import check_fraction, check_table, default_names
 from .._estimator.wrappers import WrapperMixin, forget, innermost, take_rows, with_beta
@@ -68,6 +69,7 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         self.estimator = estimator
         self.alpha = alpha
 
+    @takes_X_y
     def fit(
         self,
         X_stress: ArrayLike | None,

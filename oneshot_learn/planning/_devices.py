@@ -14,6 +14,7 @@ from scipy import special
 from .._core.bounds.quantities import Quantity
 from .._core.inspected.lots import lot_of
 from .._core.solver.table import Array, Table
+from .._estimator.frames import Portable
 from .._estimator.validation import (
     as_floats,
     check_choice,
@@ -35,7 +36,7 @@ _SHORTFALL = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RequiredDevices:
+class RequiredDevices(Portable):
     """The result of ``required_devices``.
 
     Attributes

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.solver.table import Array, Table
+from .._estimator.frames import Portable
 from .._estimator.validation import make_rng
 from ._guess import COLUMNS, Guess, show
 from ._precision import check_resamples
@@ -20,7 +21,7 @@ from ._search import Groups
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Portable):
     """The result of ``optimal_plan``.
 
     Attributes

@@ -12,6 +12,7 @@ from scipy import optimize
 
 from .._core.inspected.plans import expected_at_risk
 from .._core.solver.table import Array
+from .._estimator.frames import Portable
 from .._estimator.validation import (
     as_floats,
     check_choice,
@@ -29,7 +30,7 @@ _SINGULAR = 1e4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class InspectionTimes:
+class InspectionTimes(Portable):
     """The result of ``optimal_inspection_times``.
 
     Attributes

@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from .._estimator.stress_laws import TERMS, UNITS
+from .._estimator.validation import without_dates
 from ._temperatures import named_unit
 
 __all__ = ["Q10", "Arrhenius", "Eyring", "InversePower"]
@@ -37,7 +38,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self : object
             The fitted transformer.
         """
-        self._absolute(validate_data(self, X, dtype=np.float64))
+        self._absolute(validate_data(self, without_dates(X), dtype=np.float64))
         for name in getattr(self, "feature_names_in_", ()):
             self._check_name(name)
         return self
@@ -56,7 +57,7 @@ class _StressTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             The covariates, in the order of `get_feature_names_out`.
         """
         check_is_fitted(self)
-        absolute = self._absolute(self._check_columns(X))
+        absolute = self._absolute(self._check_columns(without_dates(X)))
         terms = [TERMS[term](absolute) for term in self._terms]
         return np.stack(terms, axis=-1).reshape(len(absolute), -1)
 

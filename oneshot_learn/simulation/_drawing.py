@@ -13,13 +13,14 @@ from .._core.inspected.observation import Inspected
 from .._core.observation import Observation
 from .._core.solver.table import Array, Index, Table
 from .._core.timed.observation import Timed
+from .._estimator.frames import Portable
 from .._estimator.timed import TimedEstimator
 from .._estimator.validation import as_floats, check_number, check_table, reject, require_finite
 from .._estimator.wrappers import as_profiles, as_rows, unwrap
 
 
 @dataclass(frozen=True, eq=False)
-class Contamination:
+class Contamination(Portable):
     """Which devices of a simulated test do not follow the true model, and what they follow.
 
     Give exactly one of ``params``, ``failure_probability`` and ``times``.

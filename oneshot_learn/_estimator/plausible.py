@@ -1,0 +1,152 @@
+"""Notice a stress that cannot be what the user meant, and name the likely cause.
+
+Extrapolating to a milder stress is the purpose of an accelerated test, and goes a long way. A
+wrong unit, or a stress that skipped its transformer, goes further still, or the other way.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import constants
+
+from .._core.solver.table import Array, Mask
+from ..exceptions import StressWarning
+from .calls import warn
+
+_BOLTZMANN_EV = constants.k / constants.e
+_ZERO_CELSIUS = constants.zero_Celsius
+# Temperatures in kelvin at which devices serve, and how far from a test they may lie otherwise.
+_SERVICE = (170.0, 1500.0)
+_DEGREES_BEYOND = 100.0
+# Under a power law, the factors by which a stress may lie below and above those tested.
+_FACTORS_BEYOND = (300.0, 10.0)
+# With no law: how many widths of the tested range a stress may lie outside it, and how many if
+# life there is also ten times shorter than anywhere in the test.
+_WIDTHS_BEYOND = 8.0
+_WIDTHS_HARSHER = 4.0
+
+_SKIPPED = (
+    "If it is in the units of the test, it has skipped the transformers: call the whole pipeline, "
+    "not its last step. A search holds it as best_estimator_; oneshot_learn.pipeline."
+    "ReliabilityPipeline(pipeline.steps) gives scikit-learn's pipeline every prediction; and "
+    "make_pipeline(Arrhenius().fit(X), model) puts a law before a model from from_params."
+)
+_UNIT = "Check its unit against the test's, and the order of the columns."
+
+
+def _whole(values: Array, step: float) -> Mask:
+    return np.abs(values / step - np.round(values / step)) < 1e-6
+
+
+def _named_law(name: str) -> str | None:
+    """Return the law whose output has this name, behind any prefix of a ``ColumnTransformer``."""
+    found = re.fullmatch(r"(?:.*__)?(arrhenius|log)\(.*\)", name)
+    return found and found[1]
+
+
+def _holds_reciprocal_temperatures(tested: Array) -> bool:
+    """Recognise ``1/kT`` that has lost its name, as it does in scikit-learn's own pipeline."""
+    if not len(tested) or tested.min() <= 0 or _whole(tested, 0.001).any():
+        return False
+    kelvin = 1 / (_BOLTZMANN_EV * tested)
+    return bool(_whole(kelvin, 0.01).all() or _whole(1.8 * kelvin, 0.01).all())
+
+
+def _temperature(value: float, tested: Array) -> str | None:
+    """Say what is wrong with a value of ``1/kT``."""
+    if value <= 0:
+        return "is read as 1/kT, which must be above 0"
+    kelvin, ran = 1 / (_BOLTZMANN_EV * value), 1 / (_BOLTZMANN_EV * tested)
+    coldest = min(_SERVICE[0], ran.min(initial=np.inf) - _DEGREES_BEYOND)
+    if coldest <= kelvin <= (ran.max() + _DEGREES_BEYOND if len(ran) else _SERVICE[1]):
+        return None
+    return _reading("arrhenius", value, tested)
+
+
+def _reading(law: str, value: float, tested: Array) -> str:
+    """Say what a value in a law's column stands for."""
+    both = np.r_[value, tested]
+    if law == "arrhenius":
+        words, unit, plain = "1/kT", " °C", 1 / (_BOLTZMANN_EV * both) - _ZERO_CELSIUS
+    else:
+        words, unit, plain = "a logarithm", "", np.exp(both)
+    test = f", where the test {_span(plain[1:])}{unit}" if len(tested) else ""
+    return f"is read as {words}, which stands for {plain[0]:.4g}{unit}{test}"
+
+
+def _span(tested: Array) -> str:
+    low, high = tested.min(), tested.max()
+    return f"ran from {low:.4g} to {high:.4g}" if high > low else f"ran at {low:.4g}"
+
+
+def _far(value: float, tested: Array, slope: float) -> bool:
+    """Say whether a value lies wildly outside the tested range of a column with no known law."""
+    low, high = tested.min(), tested.max()
+    gap, size = value - np.clip(value, low, high), max(abs(low), abs(high))
+    # One level has no width, and close levels say little about how far a stress can go.
+    width = (high - low) or size
+    harsher = abs(gap) > _WIDTHS_HARSHER * width and slope * gap < -np.log(10)
+    return bool(width and (harsher or abs(gap) > _WIDTHS_BEYOND * max(width, size / 4)))
+
+
+def _celsius_for_kelvin(name: str, value: float, tested: Array) -> bool:
+    if value >= _SERVICE[0] or tested.min(initial=np.inf) < 230:
+        return False
+    if re.search(r"(?i)kelvin|temp.*(?<![a-z])k(?![a-z])", name):
+        return True
+    if not len(tested) or re.search(r"(?i)celsius|(?<![a-z])[cf](?![a-z])", name):
+        return False
+    # With no unit in the name, the value must be far off as it stands, and near once converted.
+    low, high = tested.min(), tested.max()
+    return 0 < 3 * (high - low) < low - value and low - 100 < value + _ZERO_CELSIUS < high < 500
+
+
+def _fault(name: str, values: Array, tested: Array, slope: float, labelled: bool) -> str | None:
+    """Say what is wrong with one column of conditions, if anything."""
+    named = _named_law(name)
+    law = named or ("arrhenius" if _holds_reciprocal_temperatures(tested) else None)
+    if law and not labelled:
+        # A law hardly ever puts out a round number, and people hardly ever type any other.
+        typed = _whole(values, 0.5) & (values > 0) & ~np.isin(values, tested)
+        for value in values[typed & (bool(named) or values < tested.min())][:1]:
+            return (
+                f"{value:g}, {_reading(law, value, tested)}. {_SKIPPED} If it is transformed "
+                "already, pass it in a DataFrame that names the column."
+            )
+    cause = _UNIT if labelled else f"{_UNIT} {_SKIPPED}"
+    for value in (values.min(), values.max()):
+        if law == "arrhenius":
+            if words := _temperature(value, tested):
+                return f"{value:.6g}, {words}. Is it in kelvin, Celsius or Fahrenheit? {cause}"
+        elif law == "log":
+            below, above = np.log(_FACTORS_BEYOND)
+            low, high = (tested.min() - below, tested.max() + above) if len(tested) else (-40, 20)
+            if not low <= value <= high:
+                return f"{value:.6g}, {_reading(law, value, tested)}. {cause}"
+        elif _celsius_for_kelvin(name, value, tested):
+            return f"{value:.6g}, looks like degrees Celsius in a column of kelvin. {_UNIT}"
+        elif len(tested) and _far(value, tested, slope):
+            return f"{value:.6g}, is far outside the test, which {_span(tested)}. {cause}"
+    return None
+
+
+def check_plausible(X: Array, labelled: bool, state: dict[str, Any], params: pd.Series) -> None:
+    """Warn of the first column of ``X`` that is absurd for a model with this stored state.
+
+    ``labelled`` says that ``X`` came with the names of its columns.
+    """
+    names = state["names"]
+    tested = np.empty((0, len(names))) if state["table"] is None else state["table"][0]
+    if state["settings"].get("change_times"):  # every column holds the same stress
+        X, tested, names = X.reshape(-1, 1), tested.reshape(-1, 1), names[:1]
+    for name, values, known in zip(names, X.T, tested.T, strict=True):
+        inside = len(known) and known.min() <= values.min() and values.max() <= known.max()
+        if inside and (labelled or not _named_law(name)):
+            continue
+        slope = params[f"scale:{name}" if f"scale:{name}" in params else "scale:stress"]
+        with np.errstate(all="ignore"):
+            fault = _fault(name, values, known, slope, labelled)
+        if fault:
+            return warn(f"The stress {name!r}, at {fault}", StressWarning)
