@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from .._estimator.frames import Portable
+
 # Okabe and Ito's palette, with Paul Tol's wine in place of a yellow that white paper hides.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#000000")
 MARKERS = "osD^vPX*"
@@ -23,6 +25,8 @@ _DASHES = (
 GREY = "#555555"
 # Text properties under which a user's words are neither mathtext nor TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+# The mark of an isotonic estimate, beside the group that it corrects.
+ISOTONIC: dict[str, Any] = {"color": GREY, "marker": "_", "ms": 9, "mew": 1.6, "ls": ""}
 
 # A legend's artist, and its words.
 Entry = tuple[Any, str]
@@ -39,7 +43,7 @@ def load(module: str) -> Any:
     return import_module(f"matplotlib.{module}")
 
 
-class Display(ABC):
+class Display(Portable, ABC):
     """What is to be drawn, as plain tables, and the means to draw it again."""
 
     ax_: Any

@@ -11,7 +11,7 @@ from .._core.solver.table import Array
 from .._estimator.validation import as_floats, check_number
 from . import _canvas
 from ._canvas import COLORS, GREY, Display, Entry
-from ._model import Model, distinct
+from ._model import SLOW_METHODS, Model, distinct
 
 
 def _chosen(model: Model, X: Any) -> tuple[pd.DataFrame, str]:
@@ -19,7 +19,7 @@ def _chosen(model: Model, X: Any) -> tuple[pd.DataFrame, str]:
     conditions = distinct(model.conditions(X))[0]
     if len(conditions) <= len(COLORS):
         return conditions, ""
-    by_life = np.argsort(model.call("predict", conditions))
+    by_life = np.argsort(model.typical_life(conditions))
     spread = np.linspace(0, len(conditions) - 1, len(COLORS)).round().astype(int)
     note = f"{len(COLORS)} of {len(conditions)} conditions"
     return conditions.iloc[np.sort(by_life[spread])], note
@@ -34,7 +34,7 @@ def _times(
         if len(times) < 2:
             raise ValueError("t must be the last time to draw, or two or more different times.")
         return times, bool(times[0] > 0 and times[-1] > 30 * np.median(times))
-    early, median, late = model.call("predict_quantile", X, [[0.01, 0.5, 0.97]]).T
+    early, median, late = model.call("predict_quantile", X, model.reached([[0.01, 0.5, 0.97]])).T
     end = late.max() if t is None else check_number(t, "t", positive=True)
     end = min(max(end, 1.05 * (mission or 0)), 1e150)
     log = t is None and end > 25 * median.min()
@@ -119,11 +119,11 @@ class ReliabilityDisplay(Display):
         ----------
         estimator : fitted estimator or wrapper
         X : array-like of shape (rows, columns), optional
-            The conditions, in the user's units; by default those of the test, which a pipeline
-            does not keep. Of more than eight, eight are drawn, from the shortest life to the
-            longest.
+            The conditions, in the user's units; by default those of the test. Of more than eight,
+            eight are drawn, from the shortest life to the longest.
         t : float or array-like, optional
-            The last time to draw, or all the times. By default, until 97% have failed.
+            The last time to draw, or all the times. By default, until 97% of the units that age
+            have failed.
         mission_time : float, optional
             A time to mark.
         confidence : float, "auto" or None, default="auto"
@@ -144,7 +144,9 @@ class ReliabilityDisplay(Display):
         conditions, note = _chosen(model, X)
         if mission_time is not None:
             mission_time = check_number(mission_time, "mission_time", positive=True)
-        times, log = _times(model, conditions, t, mission_time, 50 if method == "profile" else 200)
+        times, log = _times(
+            model, conditions, t, mission_time, 50 if method in SLOW_METHODS else 200
+        )
         if confidence == "auto":
             confidence = 0.95 if len(conditions) <= 3 else None
         if confidence is None or not model.has_data:

@@ -12,7 +12,7 @@ from .._core.solver.table import Array
 from .._estimator.validation import check_fraction
 from . import _canvas
 from ._canvas import GREY, Display
-from ._model import Model, describe, distinct
+from ._model import SLOW_METHODS, Model, describe, distinct
 
 
 def _choose_stress(tested: pd.DataFrame, stress: str | int | None) -> str:
@@ -49,7 +49,7 @@ def _straighter_in_log(
         return False
     stress = np.array([low, high, np.sqrt(low * high), (low + high) / 2])
     with np.errstate(all="ignore"):
-        life = np.log(model.call("predict", _along(base, varied, stress)))
+        life = np.log(model.typical_life(_along(base, varied, stress)))
         in_log, as_is = np.abs(life[2:] - life[:2].mean())
     return bool(in_log < as_is)
 
@@ -59,6 +59,7 @@ class LifeStressDisplay(Display):
     """Life against one stress, with pointwise confidence bands, out to the use condition.
 
     A line is dashed where it is extrapolated. For a step-stress model the stress is constant.
+    The legend names any assumed parameters, and any life that is zero or infinite.
 
     Build it with ``from_estimator``.
 
@@ -111,8 +112,7 @@ class LifeStressDisplay(Display):
         ----------
         estimator : fitted estimator or wrapper
         X : array-like of shape (rows, columns), optional
-            The conditions of the test. By default the training test's, which a pipeline does
-            not keep.
+            The conditions of the test. By default the training test's.
         X_use : array-like of shape (1, columns), optional
             The use condition. The other stresses are held at it, or else at the tested
             condition with the longest life.
@@ -139,7 +139,7 @@ class LifeStressDisplay(Display):
             raise ValueError("The model has no stress to plot life against.")
         tested = distinct(model.conditions(X))[0]
         if X_use is None:
-            base = tested.iloc[[np.argmax(model.call("predict", tested))]]
+            base = tested.iloc[[np.argmax(model.typical_life(tested))]]
         else:
             base = model.one_condition(X_use)
         if model.stepped and stress is not None:
@@ -154,7 +154,9 @@ class LifeStressDisplay(Display):
             raise ValueError(f"X and X_use hold only one level of {varied[0]!r}. Give two or more.")
         log = _straighter_in_log(model, base, varied, ends.min(), ends.max())
         spaced = np.geomspace if log else np.linspace
-        grid = np.union1d(spaced(ends.min(), ends.max(), 20 if method == "profile" else 100), ends)
+        grid = np.union1d(
+            spaced(ends.min(), ends.max(), 20 if method in SLOW_METHODS else 100), ends
+        )
         conditions = _along(base, varied, grid)
 
         lives: dict[str, tuple[Any, ...]] = {}
@@ -177,6 +179,8 @@ class LifeStressDisplay(Display):
                 columns = {c: bounds[c].to_numpy() for c in ("estimate", "lower", "upper")}
             columns = {"life": words, "stress": grid, **columns, "extrapolated": outside}
             parts.append(pd.DataFrame(columns))
+        notes = [f"At {describe(held)[0]}"] if held.shape[1] else []
+        notes += [f"Assumed: {', '.join(model.assumed)}"] if model.assumed else []
         return cls(
             curves=pd.concat(parts, ignore_index=True),
             tested=levels,
@@ -184,7 +188,7 @@ class LifeStressDisplay(Display):
             use=use[0] if use else None,
             confidence=confidence,
             log_stress=log,
-            note=f"At {describe(held)[0]}" if held.shape[1] else "",
+            note="\n".join(notes),
             time_label=time_label,
         ).plot(ax)
 
@@ -193,8 +197,11 @@ class LifeStressDisplay(Display):
         lives = self.curves["estimate"].to_numpy()
         lives = lives[np.isfinite(lives) & (lives > 0)]
         if not len(lives):
-            raise ValueError("Life is infinite or zero at every stress, so it cannot be plotted.")
-        bounds = self.curves.loc[np.isfinite(self.curves["estimate"])]
+            raise ValueError(
+                "Life is infinite or zero at every stress, so it cannot be plotted. With duds or "
+                "immune units, choose a q above the duds, and below the share that can fail."
+            )
+        bounds = self.curves.loc[self.curves["estimate"].between(0, np.inf, inclusive="neither")]
         bounds = bounds.filter(["estimate", "lower", "upper"]).to_numpy()
         low, high = max(np.nanmin(bounds), lives.min() / 100), np.nanmax(bounds)
         high = min(high, 100 * min(lives.max(), 1e200))
@@ -208,7 +215,8 @@ class LifeStressDisplay(Display):
         groups = self.curves.groupby("life", sort=False)
         entries = []
         for (name, curve), style in zip(groups, _canvas.styles(ax, len(groups)), strict=True):
-            finite, outside = np.isfinite(curve["estimate"]), curve["extrapolated"]
+            finite = curve["estimate"].between(0, np.inf, inclusive="neither")
+            outside = curve["extrapolated"]
             x, y = curve["stress"], curve["estimate"].where(finite)
             if "lower" in curve:  # a bound of 0 or infinity runs off the edge
                 bounds = curve[["lower", "upper"]].clip(low / 2, 2 * high)
@@ -220,7 +228,8 @@ class LifeStressDisplay(Display):
             ax.plot(x[marked], y[marked], color=style.color, marker=style.marker, ls="", zorder=3)
             words = str(name)
             if not finite.all():
-                words += " (infinite where not drawn)" if finite.any() else " (infinite)"
+                end = "zero" if (curve["estimate"] == 0).any() else "infinite"
+                words += f" ({end} where not drawn)" if finite.any() else f" ({end})"
             entries.append((_canvas.key(color=style.color, marker=style.marker), words))
         entries += _canvas.band_entry(self.confidence)
         if self.curves["extrapolated"].any():

@@ -2,22 +2,22 @@
 
 import os
 import re
-from collections.abc import Iterator
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from sklearn.pipeline import Pipeline
 
 from .._core.life.families import LogLocationScale
-from .._core.solver.table import Array, Index, Mask, Table
-from .._core.timed.product_limit import product_limit
-from .._estimator.validation import check_stress, default_names
-from .._estimator.wrappers import as_rows, check_data, unwrap
+from .._core.solver.table import Array, Index, Mask
+from .._estimator.validation import check_stress, check_table, default_names
+from .._estimator.wrappers import as_rows, check_data, levels, unwrap
 from ..inference._subject import row_positions
-from ..outliers._screening import form_groups
-from ..step_stress import StepStressEstimator
+
+# The intervals that cost a search for each point, so a band gets fewer points.
+SLOW_METHODS = ("profile", "exact")
 
 
 class Data(NamedTuple):
@@ -27,32 +27,13 @@ class Data(NamedTuple):
     tau: Array
     K: Array
     n: Array
+    since: Array
     rows: pd.Index
     flagged: Mask
 
     def take(self, which: Mask | Index) -> "Data":
         """Select rows."""
         return Data._make([self.X.iloc[which], *(part[which] for part in self[1:])])
-
-    def informative(self) -> "Data":
-        """Leave out rows with no devices, or at time 0."""
-        used = (self.K > 0) & (self.tau > 0)
-        if not used.any():
-            raise ValueError("There are no devices to plot, at any time after 0.")
-        return self.take(used)
-
-    def groups(self) -> "Data":
-        """Pool the rows of a one-shot test into groups, as ``OutlierScreen`` does."""
-        data = self.informative()
-        codes = distinct(data.X)[1][:, None].astype(float)
-        table, first, member = form_groups(Table(codes, data.tau, data.K, data.n))
-        flagged = np.bincount(member, data.flagged) > 0
-        return data.take(first)._replace(K=table.K, n=table.n, flagged=flagged)
-
-    def empirical(self) -> pd.DataFrame:
-        """Return the Kaplan-Meier fraction failed just ``before`` and ``after`` each failure."""
-        t, before, after = (part[0] for part in product_limit(self.tau, self.K, self.n))
-        return pd.DataFrame({"time": t, "before": before, "after": after}).dropna()
 
 
 def distinct(X: pd.DataFrame) -> tuple[pd.DataFrame, Index]:
@@ -82,14 +63,10 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _levels(model: Any) -> Iterator[Any]:
-    """Yield a fitted nest's wrappers from the outside in, and then its estimator."""
-    while model is not None:
-        yield model
-        if isinstance(model, Pipeline):
-            model = model[-1]
-        else:
-            model = vars(model).get("best_estimator_", vars(model).get("estimator_"))
+def _transforms(level: Any) -> bool:
+    """Say whether one level of a nest changes the columns."""
+    steps = level.steps[:-1] if isinstance(level, Pipeline) else ()
+    return any(step is not None and step != "passthrough" for _, step in steps)
 
 
 class Model:
@@ -103,20 +80,25 @@ class Model:
                 "The fit did not converge, so there is no estimate to plot. "
                 + self.estimator.warnings_[0]
             )
-        self.given, self.levels = model, list(_levels(model))
+        self.given, self.levels = model, list(levels(model))
         self._numerics = self.estimator._model()
         self.beta = self._numerics.beta
-        self.stepped = isinstance(self.estimator, StepStressEstimator)
+        # Whether the columns are the steps of one stress, and whether failures have exact times.
+        self.stepped, self.timed = self.estimator._stepped(), self.estimator._timed
+        params = self.estimator.params_
+        self.duds, self.immune = (
+            float(special.expit(params.get(f"{name}:logit", -np.inf)))
+            for name in ("duds", "immune")
+        )
+        self.has_duds = self._numerics.life.duds
+        self.assumed = [params.index[known.place] for known in self._numerics.assumed]
+        fixed = [params.index[known.place] for known in self._numerics.assumed if not known.sd]
+        self.free = [label for label in params.index if label not in fixed]
         self.change_times = np.array(self._numerics.life.change_times)
         self.has_data = hasattr(self.estimator, "covariance_")
         words = re.findall("[A-Z][a-z]*", type(self._numerics.life.family).__name__)
         self.family = "-".join(words).capitalize().replace("Log-normal", "Lognormal")
-        self.transformed = any(
-            step is not None and step != "passthrough"
-            for level in self.levels
-            if isinstance(level, Pipeline)
-            for _, step in level.steps[:-1]
-        )
+        self.transformed = any(map(_transforms, self.levels))
         outer = model if self.transformed else self.estimator
         self._named = hasattr(outer, "feature_names_in_")
         count = getattr(outer, "n_features_in_", 0)
@@ -125,6 +107,21 @@ class Model:
     def call(self, method: str, X: pd.DataFrame, /, *args: Any, **options: Any) -> Any:
         """Call a prediction or an interval at conditions that ``frame`` returned."""
         return getattr(self.estimator, method)(self._inner(X), *args, **options)
+
+    def reached(self, q: Any) -> Array:
+        """Return the fraction failed in all, when ``q`` of the units that age have failed."""
+        return self.duds + (1 - self.duds) * (1 - self.immune) * np.asarray(q)
+
+    def typical_life(self, X: pd.DataFrame) -> Array:
+        """Return the median life of the units that age, which is never zero or infinite."""
+        return self.call("predict_quantile", X, self.reached(0.5))
+
+    def informative(self, data: Data) -> Data:
+        """Leave out rows with no devices, and those at age 0 unless the model has duds."""
+        used = (data.K > 0) & ((data.tau > 0) | self.has_duds)
+        if not (used & (data.tau > 0)).any():
+            raise ValueError("There are no devices to plot, at any time after 0.")
+        return data.take(used)
 
     def _inner(self, X: pd.DataFrame) -> Any:
         if not X.shape[1]:
@@ -162,44 +159,71 @@ class Model:
 
     def training(self) -> Data:
         """Return the rows that the estimator itself was fitted on, in its own columns."""
-        X, tau, K, n = self.estimator._table()[:4]
-        frame = pd.DataFrame(X, columns=self.estimator._state["names"])
-        return Data(frame, tau, K, n, row_positions(self.given), np.zeros(len(X), dtype=bool))
+        table = self.estimator._table()
+        frame = pd.DataFrame(table.X, columns=self.estimator._state["names"])
+        unflagged = np.zeros(len(frame), dtype=bool)
+        return Data(frame, *table[1:4], table.starts, row_positions(self.given), unflagged)
+
+    def _read(self, X: Any, y: Any) -> Data:
+        X, y = check_data(X, y, None, None)
+        table = check_table(None, y, None, None)[0]
+        unflagged = np.zeros(len(y), dtype=bool)
+        return Data(self.frame(X, len(y)), *table[1:4], table.starts, y.index, unflagged)
+
+    def _flag_dropped(self, data: Data, given_to: Any) -> Data | None:
+        """Flag what screens dropped, if ``data`` is the test that this level was fitted on."""
+        positions = row_positions(given_to).to_numpy()
+        if positions.max() >= len(data.K):
+            return None
+        same = data.take(positions)
+        ours = np.column_stack([check_stress(self._inner(same.X), 1)[0], *same[1:5]])
+        if not np.allclose(ours, np.column_stack(self.training()[:5]), rtol=1e-9, atol=0):
+            return None
+        return data._replace(flagged=~np.isin(np.arange(len(data.K)), positions))
+
+    def _remembered(self) -> tuple[Data | None, Any]:
+        """Return the test in the user's columns, and the pipeline that kept it, if one did."""
+        holder = next((level for level in self.levels if _transforms(level)), None)
+        test = getattr(holder, "_test", None)
+        return None if test is None else self._flag_dropped(self._read(*test), holder), holder
 
     def conditions(self, X: Any) -> pd.DataFrame:
         """Return the given conditions, or else those of the test."""
         if X is not None or not self.names:
             return self.frame(X)
-        if self.transformed or not self.has_data:
-            why = "A pipeline does not keep" if self.transformed else "from_params does not set"
+        data = None
+        if self.has_data:
+            data = self._remembered()[0] if self.transformed else self.training()
+        if data is None:
+            why = "This pipeline has not kept" if self.has_data else "from_params does not set"
             raise ValueError(f"{why} the test's conditions. Pass X, in the columns {self.names}.")
-        return self.training().informative().X
+        return self.informative(data.take(~data.flagged)).X
 
-    def data(self, X: Any, y: Any, own_columns: bool = True) -> Data:
-        """Return the given test, or else the training test if the model holds all of it."""
-        screens = [level for level in self.levels if hasattr(level, "outliers_")]
-        if y is None:
-            if X is not None:
-                raise ValueError("X needs y beside it: make_target(tau, K, n).")
-            if not self.has_data:
-                raise ValueError("A model built by from_params has no data. Pass X and y.")
-            if any(screen.outliers_.any() for screen in screens):
-                raise ValueError("A screen does not keep the rows that it dropped. Pass X and y.")
-            if self.transformed and own_columns:
-                raise ValueError("A pipeline does not keep the test's own columns. Pass X and y.")
-            return self.training()
-        X, y = check_data(X, y, None, None)
-        tau, K, n = (y[column].to_numpy(float) for column in ("tau", "K", "n"))
-        data = Data(self.frame(X, len(y)), tau, K, n, y.index, np.zeros(len(y), dtype=bool))
-        if screens and len(screens[0].outliers_) == len(y):
-            # The screen's verdict is about its training rows, and says nothing of any others.
-            kept = self.training()
-            positions = kept.rows.to_numpy()
-            same = data.take(positions)
-            ours = np.column_stack([check_stress(self._inner(same.X), 1)[0], *same[1:4]])
-            if np.allclose(ours, np.column_stack(kept[:4]), rtol=1e-9, atol=0):
-                return data._replace(flagged=~np.isin(np.arange(len(y)), positions))
-        return data
+    def data(self, X: Any, y: Any, own_columns: bool = True) -> tuple[Data, "Model"]:
+        """Return the given test or else the training test, and the model that takes its columns.
+
+        Unless the user's ``own_columns`` are needed, that may be the bare estimator.
+        """
+        screens = [level for level in self.levels if "outliers_" in vars(level)]
+        if y is not None:
+            data = self._read(X, y)
+            if screens and len(screens[0].outliers_) == len(data.K):
+                # The screen's verdict is about its training rows, and says nothing of any others.
+                return self._flag_dropped(data, self.given) or data, self
+            return data, self
+        if X is not None:
+            raise ValueError("X needs y beside it: make_target(tau, K, n).")
+        if not self.has_data:
+            raise ValueError("A model built by from_params has no data. Pass X and y.")
+        kept, holder = self._remembered()
+        unkept = self.levels if kept is None else self.levels[: self.levels.index(holder)]
+        if any(screen.outliers_.any() for screen in screens if screen in unkept):
+            raise ValueError("A screen does not keep the rows that it dropped. Pass X and y.")
+        if kept is not None:
+            return kept, self
+        if self.transformed and own_columns:
+            raise ValueError("This pipeline has not kept the test's own columns. Pass X and y.")
+        return self.training(), Model(self.estimator)
 
     @property
     def stress_name(self) -> str:
@@ -226,7 +250,6 @@ class Model:
         with np.errstate(all="ignore"):
             if not isinstance(family, LogLocationScale):
                 conditions = self.estimator._conditions(self._inner(X))
-                shape = self._numerics.life.log_shape(self.estimator._params(), conditions)[
-                    0
-                ].mean()
+                log_shape = self._numerics.life.log_shape(self.estimator._params(), conditions)[0]
+                shape = log_shape.mean()
             return family.log_quantile(q, np.full_like(q, shape))

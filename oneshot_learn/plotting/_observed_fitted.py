@@ -7,68 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._core.solver.table import Array
 from . import _canvas
 from ._canvas import COLORS, GREY, LITERAL, Display
-from ._model import Data, Model, distinct
+from ._model import Model
+from ._observed import compare, pool_lone_devices, sizes, smoothed
 
-# Lone devices are pooled if there are this many, in at most ten bins of at least five.
-_POOLED_FROM = 20
 _MOST_NAMED = 12
-
-
-def compare(model: Model, data: Data) -> pd.DataFrame:
-    """Tabulate the observed and fitted fractions of each group, or at each exact failure time.
-
-    The index is the place of each point's condition among the ``distinct`` ones.
-    """
-    data = data.informative() if model.stepped else data.groups()
-    conditions, place = distinct(data.X)
-    if not model.stepped:
-        fitted = model.call("predict_failure_probability", data.X, data.tau)
-        columns = {"row": list(data.rows), "time": data.tau, "K": data.K}
-        columns |= {"observed": data.n / data.K, "fitted": fitted, "flagged": data.flagged}
-        return pd.DataFrame(columns, index=place)
-    if not data.n.any():
-        raise ValueError("There are no failures to plot.")
-    parts = []
-    for i in np.unique(place[data.n > 0]):
-        steps = data.take(place == i).empirical()
-        times = steps["time"].to_numpy()
-        observed = steps[["before", "after"]].mean(axis=1).to_numpy()
-        fitted = model.call("predict_failure_probability", conditions.iloc[[i]], times)
-        columns = {"time": times, "observed": observed, "fitted": fitted, "flagged": False}
-        parts.append(pd.DataFrame(columns, index=np.full(len(times), i)))
-    return pd.concat(parts)
-
-
-def pool_lone_devices(points: pd.DataFrame) -> pd.DataFrame:
-    """Average groups of one device, which show only 0 or 1, with their neighbours in ``fitted``."""
-    if "K" not in points:
-        return points
-    lone = ((points["K"] == 1) & ~points["flagged"]).to_numpy()
-    count = int(lone.sum())
-    if count < _POOLED_FROM:
-        return points
-    ordered = points[lone].sort_values("fitted", kind="stable")
-    bins = ordered.groupby(np.arange(count) * min(10, count // 5) // count)
-    pooled = bins.agg({"time": "median", "K": "sum", "observed": "mean", "fitted": "mean"})
-    pooled = pooled.assign(row=None, flagged=False)[points.columns]
-    return (
-        pd.concat([points[~lone].astype({"row": object}), pooled]) if count < len(lone) else pooled
-    )
-
-
-def sizes(points: pd.DataFrame) -> tuple[Array, str]:
-    """Return the areas of the points' markers, and words for what they stand for."""
-    scale = 1.0 if len(points) < 100 else 0.4
-    if "K" not in points:
-        return np.full(len(points), 24 * scale), "Failure times"
-    least, most = points["K"].min(), points["K"].max()
-    span = f"{least:.0f}" if least == most else f"{least:.0f} to {most:.0f}"
-    kind = "Bins" if points["row"].isna().any() else "Groups"
-    area = scale * (8 + 52 * points["K"].to_numpy() / most)
-    return area, f"{kind} of {span} device{'s' * int(most > 1)}"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -76,16 +20,18 @@ class ObservedFittedDisplay(Display):
     """Each group's observed fraction failed against the fitted one, with flagged groups named.
 
     A marker grows with its devices. Twenty or more devices that each have a condition or
-    time of their own are pooled, by fitted probability, in up to ten bins. For a step-stress
-    test, a point is the middle of a step of the Kaplan-Meier estimate.
+    time of their own are pooled, by fitted probability, in up to ten bins. Where a condition's
+    fractions do not rise with time, a dash marks their isotonic estimate. For readouts a point is
+    the product limit, and for exact times the middle of a step of the Kaplan-Meier estimate.
 
     Build it with ``from_estimator``.
 
     Attributes
     ----------
     points : DataFrame
-        ``time``, ``observed``, ``fitted`` and ``flagged``; for a one-shot test also the devices
-        ``K``, and the label of the group's first ``row``, which a bin does not have.
+        ``time``, ``observed``, ``fitted`` and ``flagged``. For an inspected test also the devices
+        ``K``, the ``nonparametric`` estimate, whether the point is a ``readout``, and the label
+        of its first ``row``, which a bin does not have. Every fraction counts from age 0.
     ax_, figure_ : matplotlib Axes and Figure
 
     Examples
@@ -127,15 +73,15 @@ class ObservedFittedDisplay(Display):
         ObservedFittedDisplay
         """
         model = Model(estimator)
-        data = model.data(X, y, own_columns=False)
+        data, model = model.data(X, y, own_columns=False)
         if flagged is not None:
             mask = np.asarray(flagged)
-            if model.stepped:
+            if model.timed:
                 raise ValueError("flagged marks groups, which only a one-shot test has.")
             if mask.dtype != bool or mask.shape != data.K.shape:
                 raise ValueError(f"flagged must be True or False for each of {len(data.K)} rows.")
             data = data._replace(flagged=mask)
-        points = compare(Model(model.estimator) if y is None else model, data)
+        points = compare(model, data)
         return cls(points=pool_lone_devices(points).reset_index(drop=True)).plot(ax)
 
     def _size(self) -> tuple[float, float]:
@@ -156,6 +102,9 @@ class ObservedFittedDisplay(Display):
                 x, y = points["fitted"][which], points["observed"][which]
                 ax.scatter(x, y, size[which], color, marker=marker, alpha=0.8, lw=0, zorder=3)
                 entries.append((_canvas.key(color=color, marker=marker, ls=""), words))
+        if len(moved := smoothed(points)):
+            ax.plot(moved["fitted"], moved["nonparametric"], **_canvas.ISOTONIC)
+            entries.append((_canvas.key(**_canvas.ISOTONIC), "Isotonic estimate"))
         for point in points[flagged].itertuples() if flagged.sum() <= _MOST_NAMED else ():
             side = -1 if point.fitted > 0.8 * top else 1
             ax.annotate(

@@ -31,7 +31,13 @@ _CRITERIA = {
 
 def _select(model: Model, labels: str | Sequence[str] | None) -> list[str]:
     known = list(model.estimator.params_.index)
-    chosen = known if labels is None else [labels] if isinstance(labels, str) else list(labels)
+    chosen = (
+        (model.free or known)
+        if labels is None
+        else [labels]
+        if isinstance(labels, str)
+        else list(labels)
+    )
     if not chosen or any(label not in known for label in chosen):
         raise ValueError(f"labels must be among the parameters {known}, got {chosen}.")
     return list(dict.fromkeys(chosen))
@@ -82,7 +88,7 @@ class BetaPathDisplay(Display):
         betas : sequence of float, optional
             The grid of that default search.
         labels : str or sequence of str, optional
-            The parameters to show; by default all.
+            The parameters to show; by default all that ``assume`` does not fix.
         ax : matplotlib Axes, optional
             Its space is divided among the panels.
 
@@ -94,8 +100,9 @@ class BetaPathDisplay(Display):
         chosen = _select(model, labels)
         search = next((level for level in model.levels if isinstance(level, BetaSearch)), None)
         if search is None:
-            X, tau, K, n, *_ = model.training()
-            search = BetaSearch(model.estimator, betas).fit(X if X.shape[1] else None, tau, K, n)
+            X, tau, K, n, since, *_ = model.training()
+            search = BetaSearch(model.estimator, betas)
+            search.fit(X if X.shape[1] else None, tau, K, n, since=since if since.any() else None)
         elif betas is not None:
             raise ValueError("The model's BetaSearch has its own grid, so leave betas unset.")
         results = pd.DataFrame(search.cv_results_).set_index("beta").sort_index()
@@ -162,11 +169,11 @@ class InfluenceDisplay(Display):
         ----------
         estimator : fitted estimator or wrapper
         labels : str or sequence of str, optional
-            The parameters to show; by default all.
+            The parameters to show; by default all that ``assume`` does not fix.
         t, profile : optional
-            For a step-stress model, as in ``inference.influence``.
+            For a model of exact times, as in ``inference.influence``.
         time_label : str, default="Time"
-            For a step-stress model.
+            For a model of exact times.
         ax : matplotlib Axes, optional
             Its space is divided among the panels.
 
@@ -177,8 +184,8 @@ class InfluenceDisplay(Display):
         model = Model(estimator)
         given = {"t": t, "profile": profile}
         options: dict[str, Any] = {k: value for k, value in given.items() if value is not None}
-        if options and not model.stepped:
-            raise ValueError("t and profile apply only to a step-stress model.")
+        if options and not model.timed:
+            raise ValueError("t and profile apply only to a step-stress or exact-times model.")
         table = influence(estimator, **options)[_select(model, labels)]
         return cls(influence=table, time_label=time_label).plot(ax)
 
@@ -257,8 +264,8 @@ class ConfidenceEllipseDisplay(Display):
         ----------
         estimator : fitted estimator or wrapper
         labels : two labels of ``params_``, optional
-            By default the first two other than ``scale:intercept``, whose ellipse with a slope
-            is nearly a line; or the only two.
+            By default the first two free ones other than ``scale:intercept``, whose ellipse
+            with a slope is nearly a line; or the only two.
         confidence : float or sequence of float, default=0.95
             An ellipse for each level.
         name : str, optional
@@ -269,12 +276,19 @@ class ConfidenceEllipseDisplay(Display):
         -------
         ConfidenceEllipseDisplay
         """
-        params = Model(estimator).estimator.params_
-        if len(params) < 2:
-            raise ValueError("An ellipse needs two parameters, and the model has only one.")
+        model = Model(estimator)
+        params = model.estimator.params_
+        if len(model.free) < 2:
+            fixed = " that assume leaves free" * (len(model.free) < len(params))
+            count = "only one" if model.free else "none"
+            raise ValueError(f"An ellipse needs two parameters, and the model has {count}{fixed}.")
         if labels is None:
-            others = [label for label in params.index if label != "scale:intercept"]
-            labels = others[:2] if len(others) > 1 else list(params.index)
+            others = [label for label in model.free if label != "scale:intercept"]
+            labels = others[:2] if len(others) > 1 else model.free
+        for label in params.index.difference(model.free).intersection(np.ravel(labels)):
+            raise ValueError(
+                f"assume fixes {label!r}, so it has no region. Choose from {model.free}."
+            )
         levels = sorted(check_fraction(level, "confidence") for level in np.ravel(confidence))
         if not levels:
             raise ValueError("confidence must hold at least one level.")

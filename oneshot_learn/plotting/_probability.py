@@ -13,7 +13,7 @@ from .._core.solver.table import Array
 from . import _canvas
 from ._canvas import COLORS, GREY, Display
 from ._model import Model, distinct
-from ._observed_fitted import compare, pool_lone_devices, sizes
+from ._observed import compare, pool_lone_devices, sizes, smoothed
 
 _RING: dict[str, Any] = {"color": GREY, "marker": "o", "ms": 16, "mfc": "none", "ls": ""}
 # The log odds at which the paper is tabulated.
@@ -40,13 +40,31 @@ def _fractions(points: pd.DataFrame) -> Array:
     return special.expit(np.linspace(odds.min() - 0.8, odds.max() + 0.8, 200))
 
 
+def _line(model: Model, condition: pd.DataFrame, q: Array, tested: pd.Series) -> pd.DataFrame:
+    """Trace the fit at one condition through the fractions ``q``, as far as it reaches them."""
+    times = model.call("predict_quantile", condition, q)
+    if not (model.duds or model.immune):
+        return pd.DataFrame({"time": times, "estimate": q})
+    # The line levels off, and there only a grid of times can follow it.
+    ages = tested[tested > 0]
+    times = np.union1d(
+        times[(times > 0) & (times < np.inf)], np.geomspace(ages.min() / 100, ages.max() * 100, 300)
+    )
+    fitted = model.call("predict_failure_probability", condition, times)
+    return pd.DataFrame({"time": times, "estimate": fitted})[(fitted > 0) & (fitted < 1)]
+
+
 @dataclass(eq=False, repr=False, kw_only=True)
 class ProbabilityDisplay(Display):
     """Observed fractions failed and fitted lines, on axes that make the family straight.
 
     No such axis holds 0% or 100%, so groups in which none or all failed lie in strips below and
     above it. The gamma and logistic-exponential axes depend on the shape, so their lines bend if
-    the shape depends on stress. A step-stress line bends where the stress changes.
+    the shape depends on stress. A line also bends where the stress changes, and levels off at
+    the duds and below the immune units. Groups at age 0 lie in a strip to the left.
+
+    The points are those of ``ObservedFittedDisplay``: one-shot groups with their isotonic
+    estimate, or the product limit of readouts and of exact times.
 
     With more than seven conditions, or devices that must be pooled as in
     ``ObservedFittedDisplay``, each point moves to the time at which the model expects the same
@@ -57,8 +75,8 @@ class ProbabilityDisplay(Display):
     Attributes
     ----------
     points : DataFrame
-        ``condition``, ``time``, ``observed`` and ``flagged``; for a one-shot test also ``K``
-        and ``row``, as in ``ObservedFittedDisplay``.
+        ``condition``, ``time``, ``observed`` and ``flagged``; for an inspected test also ``K``,
+        ``row``, ``nonparametric`` and ``readout``, as in ``ObservedFittedDisplay``.
     curves : DataFrame
         ``condition``, ``time`` and ``estimate``.
     ax_, figure_ : matplotlib Axes and Figure
@@ -78,6 +96,8 @@ class ProbabilityDisplay(Display):
     paper: Array
     family: str
     time_label: str = "Time"
+    # The fractions at the ends of the paper; by default those of the curves.
+    limits: tuple[float, float] | None = None
 
     @classmethod
     def from_estimator(
@@ -96,8 +116,8 @@ class ProbabilityDisplay(Display):
         ----------
         estimator : fitted estimator or wrapper
         X, y : optional
-            A test, with the packed target. By default the training test, which is not kept by
-            a pipeline, or by an ``OutlierScreen`` that dropped rows.
+            A test, with the packed target. By default the training test, which an
+            ``OutlierScreen`` that dropped rows does not keep.
         X_use : array-like of shape (1, columns), optional
             A use condition, whose line is added.
         time_label : str, default="Time"
@@ -108,7 +128,7 @@ class ProbabilityDisplay(Display):
         ProbabilityDisplay
         """
         model = Model(estimator)
-        data = model.data(X, y).informative()
+        data = model.informative(model.data(X, y)[0])
         use = None if X_use is None or not model.names else model.one_condition(X_use)
         conditions, points = distinct(data.X)[0], compare(model, data)
         pooled = pool_lone_devices(points)
@@ -120,23 +140,23 @@ class ProbabilityDisplay(Display):
                 conditions = pd.concat([conditions, use])
         else:
             if use is None:
-                by_life = np.argsort(model.call("predict", conditions))
+                by_life = np.argsort(model.typical_life(conditions))
                 use = conditions.iloc[[by_life[len(by_life) // 2]]]
             names = ["Observed and fitted"]
-            fitted = pooled["fitted"].clip(1e-12, 1 - 1e-12).to_numpy()
-            times = model.call("predict_quantile", use, fitted)
+            fitted = pooled["fitted"].clip(*model.reached([1e-12, 1 - 1e-12])).to_numpy()
+            times = np.where(pooled["time"] > 0, model.call("predict_quantile", use, fitted), 0.0)
             conditions, points = use, pooled.assign(condition=names[0], time=times)
             if model.names:
                 time_label = f"{time_label}, converted to {model.describe(use)[0]}"
         q = _fractions(points)
-        curves = {
-            "condition": np.repeat(names, len(q)),
-            "time": model.call("predict_quantile", conditions, q[None]).ravel(),
-            "estimate": np.tile(q, len(names)),
-        }
+        curves = [
+            _line(model, conditions.iloc[[i]], q, points["time"]).assign(condition=name)
+            for i, name in enumerate(names)
+        ]
         return cls(
             points=points.drop(columns="fitted").reset_index(drop=True),
-            curves=pd.DataFrame(curves),
+            curves=pd.concat(curves, ignore_index=True)[["condition", "time", "estimate"]],
+            limits=(q[0], q[-1]),
             paper=model.paper(distinct(data.X)[0], special.expit(_ODDS)),
             family=model.family,
             time_label=time_label,
@@ -148,7 +168,7 @@ class ProbabilityDisplay(Display):
     def _rule(self, ax: Any) -> dict[int, Array]:
         """Set up the paper. Returns the fractions at the edges of the strips for 0 and 1."""
         height, fraction = partial(_height, self.paper), partial(_fraction, self.paper)
-        low, high = height(self.curves["estimate"].agg(["min", "max"]).to_numpy())
+        low, high = height(self.limits or self.curves["estimate"].agg(["min", "max"]).to_numpy())
         span = high - low
         ticks: dict[float, str] = {}
         for tick in _TICKS:
@@ -176,12 +196,33 @@ class ProbabilityDisplay(Display):
         ax.set_ylim(*limits)
         return strips
 
-    def _draw(self, ax: Any) -> None:
+    def _rule_time(self, ax: Any) -> Array:
+        """Set up the axis of time. Returns the edges of the strip for age 0."""
+        reach = list(self.points["time"][self.points["time"] > 0])
+        for name, curve in self.curves.groupby("condition"):
+            if name not in set(self.points["condition"]):  # the use condition
+                rising = curve[
+                    curve["estimate"].between(*np.quantile(curve["estimate"], [0.25, 0.5]))
+                ]
+                reach += list(rising["time"].iloc[[0, -1]])
+        ends = np.log(np.clip([min(reach), max(reach)], 1e-100, 1e100))
+        left, right = ends + (0.2 * np.ptp(ends) or 0.5) * np.array([-1, 1])
+        strip = np.exp([left - 0.07 * (right - left) * (self.points["time"] == 0).any(), left])
         ax.set_xscale("log")
-        strips = self._rule(ax)
+        ax.set_xlim(strip[0], np.exp(right))
+        _canvas.plain_log_ticks(ax.xaxis)
+        if strip[0] < strip[1]:
+            ax.axvspan(*strip, color="#EEEEEE", linewidth=0, zorder=2.5)
+            ticks = [tick for tick in ax.get_xticks() if 1.2 * strip[1] < tick < np.exp(right)]
+            ax.set_xticks([np.sqrt(strip.prod()), *ticks], ["0", *map("{:g}".format, ticks)])
+            ax.tick_params(axis="x", which="minor", bottom=False)
+        return strip
+
+    def _draw(self, ax: Any) -> None:
+        age_zero, strips = self._rule_time(ax), self._rule(ax)
         groups = self.curves.groupby("condition", sort=False)
         area, kind = sizes(self.points)
-        entries, reach = [], list(self.points["time"])
+        entries, corrected = [], []
         for i, ((name, curve), style) in enumerate(
             zip(groups, _canvas.styles(ax, len(groups)), strict=True)
         ):
@@ -191,22 +232,27 @@ class ProbabilityDisplay(Display):
             points = self.points[own]
             if not len(points):
                 entries.append((_canvas.key(**look), str(name)))
-                reach += list(curve["time"].iloc[[len(curve) // 4, len(curve) // 2]])
                 continue
+            # Within a strip the conditions are staggered, so that they do not hide each other.
+            share = 0.25 + 0.5 * (i + 0.5) / len(groups)
+            at_zero = np.exp(np.log(age_zero) @ [1 - share, share])
+            points = points.assign(time=points["time"].mask(points["time"] == 0, at_zero))
             x, y = points["time"].to_numpy(), points["observed"].to_numpy(copy=True)
-            for end, strip in strips.items():  # staggered, so that conditions do not hide others
-                share = 0.25 + 0.5 * (i + 0.5) / len(groups)
+            for end, strip in strips.items():
                 y[y == end] = special.expit(special.logit(strip) @ [1 - share, share])
             hollow = {"facecolors": "none", "edgecolors": style.color, "linewidths": 1.4}
             ax.scatter(x, y, area[own], marker=style.marker, zorder=3, **hollow)
             entries.append((_canvas.key(marker=style.marker, mfc="none", **look), str(name)))
             flagged = points["flagged"].to_numpy(bool)
             if flagged.any():
-                ax.plot(x[flagged], y[flagged], **_RING)
+                ax.plot(x[flagged], y[flagged], zorder=3, **_RING)
+            if len(moved := smoothed(points)):
+                corrected.append((moved, _canvas.ISOTONIC | {"color": style.color}))
+        for moved, look in corrected:
+            ax.plot(moved["time"], moved["nonparametric"], zorder=3, **look)
+        if corrected:
+            entries.append((_canvas.key(**_canvas.ISOTONIC), "Isotonic estimate"))
         if self.points["flagged"].any():
             entries.append((_canvas.key(**_RING), "Flagged"))
-        ends = np.log(np.clip([min(reach), max(reach)], 1e-100, 1e100))
-        ax.set_xlim(np.exp(ends + (0.2 * np.ptp(ends) or 0.5) * np.array([-1, 1])))
-        _canvas.plain_log_ticks(ax.xaxis)
         _canvas.label(ax, self.time_label, f"Fraction failed ({self.family} scale)")
         _canvas.legend(ax, entries, kind)

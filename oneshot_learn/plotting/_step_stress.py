@@ -1,6 +1,7 @@
 """A step profile, above its empirical and fitted distribution."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +11,16 @@ from numpy.typing import ArrayLike
 from . import _canvas
 from ._canvas import COLORS, GREY, Display
 from ._model import Model, distinct
+from ._observed import inspections, kaplan_meier
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class StepStressDisplay(Display):
-    """Each stress profile of a test, above its Kaplan-Meier and fitted fractions failed.
+    """Each stress profile of a test, above its observed and fitted fractions failed.
+
+    Exact times give a Kaplan-Meier curve. One-shot devices and readouts under ``change_times``
+    give a point at each inspection: the isotonic estimate, or the product limit. An exact-times
+    model with constant stresses is drawn without the panel of the stress.
 
     Build it with ``from_estimator``.
 
@@ -23,9 +29,10 @@ class StepStressDisplay(Display):
     curves : DataFrame
         ``condition``, ``time``, ``estimate`` and, if there are bands, ``lower`` and ``upper``.
     empirical : DataFrame
-        ``condition``, ``time`` and the fraction ``observed`` from then on.
+        ``condition``, ``time`` and the fraction ``observed``: from then on, or if the units were
+        ``inspected``, at that time alone.
     profiles : DataFrame
-        ``condition``, ``time`` and the ``stress`` from then on; empty if there is no stress.
+        ``condition``, ``time`` and the ``stress`` from then on; empty if there are no steps.
     ax_, figure_ : matplotlib Axes and Figure
     axes_ : list of Axes
         The panel of the stress, if any, and then ``ax_``.
@@ -47,6 +54,7 @@ class StepStressDisplay(Display):
     stress_label: str = "stress"
     confidence: float | None = None
     time_label: str = "Time"
+    inspected: bool = False
 
     @classmethod
     def from_estimator(
@@ -63,10 +71,11 @@ class StepStressDisplay(Display):
 
         Parameters
         ----------
-        estimator : fitted step-stress estimator or wrapper
+        estimator : fitted estimator or wrapper
+            For exact times, or with ``change_times``.
         X, y : optional
             A test of up to eight profiles, with the packed target. By default the training
-            test, which a pipeline does not keep.
+            test.
         confidence : float or None, default=0.95
             The level of the bands. None draws none, as does a model built by ``from_params``.
         time_label : str, default="Time"
@@ -78,12 +87,12 @@ class StepStressDisplay(Display):
         StepStressDisplay
         """
         model = Model(estimator)
-        if not model.stepped:
+        if not (model.stepped or model.timed):
             raise TypeError(
                 f"StepStressDisplay needs a step-stress model, got {type(model.estimator).__name__}"
-                ". For a one-shot test, use ProbabilityDisplay."
+                ". For a one-shot test with no change_times, use ProbabilityDisplay."
             )
-        data = model.data(X, y).informative()
+        data = model.informative(model.data(X, y)[0])
         conditions, place = distinct(data.X)
         if len(conditions) > len(COLORS):
             raise ValueError(
@@ -106,11 +115,17 @@ class StepStressDisplay(Display):
                     "failure_probability_interval", profile, times, confidence=confidence
                 ).drop(columns="std_error")
             curves.append(pd.DataFrame({"condition": name, "time": times, **fit}))
-            steps = rows.empirical()
-            failed = np.r_[0.0, steps["after"]]
-            edges = {"condition": name, "time": np.r_[0.0, steps["time"], rows.tau.max()]}
-            empirical.append(pd.DataFrame({**edges, "observed": np.r_[failed, failed[-1]]}))
-            if model.names:
+            if model.timed:
+                steps = kaplan_meier(rows)
+                failed = np.r_[0.0, steps["after"]]
+                seen = np.r_[0.0, steps["time"], rows.tau.max()], np.r_[failed, failed[-1]]
+            else:
+                points = inspections(rows, partial(model.call, "predict_reliability", profile))
+                seen = points["time"].to_numpy(), points["observed"].to_numpy()
+            empirical.append(
+                pd.DataFrame({"condition": name, "time": seen[0], "observed": seen[1]})
+            )
+            if model.stepped and model.names:
                 stress = profile.to_numpy(float)[0, : len(starts)]
                 edges = {"condition": name, "time": np.r_[starts, end]}
                 profiles.append(pd.DataFrame({**edges, "stress": np.r_[stress, stress[-1]]}))
@@ -121,6 +136,7 @@ class StepStressDisplay(Display):
             stress_label=model.stress_name,
             confidence=confidence,
             time_label=time_label,
+            inspected=not model.timed,
         ).plot(ax)
 
     def _size(self) -> tuple[float, float]:
@@ -138,7 +154,11 @@ class StepStressDisplay(Display):
             entries.append((line, f"Fitted, {name}" if name else "Fitted"))
             steps = self.empirical[self.empirical["condition"] == name]
             color = style.color if len(groups) > 1 else "#222222"
-            ax.step(steps["time"], steps["observed"], where="post", color=color, linewidth=0.9)
+            if self.inspected:  # nothing is known between inspections
+                mark = {"marker": style.marker, "mfc": "none", "mew": 1.4, "ls": ""}
+                ax.plot(steps["time"], steps["observed"], color=color, clip_on=False, **mark)
+            else:
+                ax.step(steps["time"], steps["observed"], where="post", color=color, linewidth=0.9)
             if stressed:
                 steps = self.profiles[self.profiles["condition"] == name]
                 top.step(steps["time"], steps["stress"], where="post", linewidth=2, **look)
@@ -154,5 +174,9 @@ class StepStressDisplay(Display):
         ax.set_ylim(0, min(ax.get_ylim()[1], 1.02))
         _canvas.percent_ticks(ax.yaxis)
         _canvas.label(ax, self.time_label, "Fraction failed")
-        entries.append((_canvas.key(color="#222222", linewidth=0.9), "Observed (Kaplan-Meier)"))
+        if self.inspected:
+            mark = {"marker": "o", "mfc": "none", "mew": 1.4, "ls": ""}
+            entries.append((_canvas.key(color="#222222", **mark), "Observed (non-parametric)"))
+        else:
+            entries.append((_canvas.key(color="#222222", linewidth=0.9), "Observed (Kaplan-Meier)"))
         _canvas.legend(ax, entries + _canvas.band_entry(self.confidence))

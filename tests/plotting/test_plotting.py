@@ -459,11 +459,9 @@ def test_no_estimate_no_plot(name):
 @pytest.mark.parametrize(
     ("display", "args", "options", "message"),
     [
-        (ReliabilityDisplay, (), {}, r"Pass X, in the columns \['temperature_c'\]"),
         (ReliabilityDisplay, ([[25, 1]],), {}, "the conditions have 2"),
         (ReliabilityDisplay, ([[25]],), {"t": [3]}, "two or more different times"),
         (ReliabilityDisplay, ([[25]],), {"confidence": 95}, "confidence"),
-        (ProbabilityDisplay, (), {}, "Pass X and y"),
         (ProbabilityDisplay, (X,), {}, "X needs y"),
         (ProbabilityDisplay, (X, Y), {"X_use": [[1], [2]]}, "one condition"),
         (LifeStressDisplay, (X,), {"stress": "volts"}, "numeric columns"),
@@ -472,7 +470,7 @@ def test_no_estimate_no_plot(name):
         (InfluenceDisplay, (), {"labels": ["slope"]}, "among the parameters"),
         (InfluenceDisplay, (), {"t": [1]}, "only to a step-stress"),
         (StepStressDisplay, (), {}, "needs a step-stress model"),
-        (PlanDisplay, (), {}, "Pass X, tau and K"),
+        (PlanDisplay, (X,), {}, "needs its times tau"),
     ],
 )
 def test_mistakes_are_named(piped, display, args, options, message):
