@@ -5,6 +5,7 @@ wrong unit, or a stress that skipped its transformer, goes further still, or the
 """
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,15 @@ from scipy import constants
 from .._core.solver.table import Array, Mask
 from ..exceptions import StressWarning
 from .calls import warn
+from .stress_laws import BOLTZMANN_EV, is_round, looks_rescaled, split_name
 
-_BOLTZMANN_EV = constants.k / constants.e
 _ZERO_CELSIUS = constants.zero_Celsius
+# What each law's column holds, and the way back from it to kelvin or to the stress.
+_READINGS: dict[str, tuple[str, Callable[[Any], Any]]] = {
+    "arrhenius": ("1/kT", lambda value: 1 / (BOLTZMANN_EV * value)),
+    "q10": ("minus a tenth of the degrees Celsius", lambda value: _ZERO_CELSIUS - 10 * value),
+    "log": ("a logarithm", np.exp),
+}
 # Temperatures in kelvin at which devices serve, and how far from a test they may lie otherwise.
 _SERVICE = (170.0, 1500.0)
 _DEGREES_BEYOND = 100.0
@@ -26,6 +33,8 @@ _FACTORS_BEYOND = (300.0, 10.0)
 # life there is also ten times shorter than anywhere in the test.
 _WIDTHS_BEYOND = 8.0
 _WIDTHS_HARSHER = 4.0
+# The same for a value that a transformer computed. A scaler hides how close the levels were.
+_WIDTHS_COMPUTED = 50.0
 
 _SKIPPED = (
     "If it is in the units of the test, it has skipped the transformers: call the whole pipeline, "
@@ -40,38 +49,33 @@ def _whole(values: Array, step: float) -> Mask:
     return np.abs(values / step - np.round(values / step)) < 1e-6
 
 
-def _named_law(name: str) -> str | None:
-    """Return the law whose output has this name, behind any prefix of a ``ColumnTransformer``."""
-    found = re.fullmatch(r"(?:.*__)?(arrhenius|log)\(.*\)", name)
-    return found and found[1]
-
-
 def _holds_reciprocal_temperatures(tested: Array) -> bool:
     """Recognise ``1/kT`` that has lost its name, as it does in scikit-learn's own pipeline."""
     if not len(tested) or tested.min() <= 0 or _whole(tested, 0.001).any():
         return False
-    kelvin = 1 / (_BOLTZMANN_EV * tested)
+    kelvin = 1 / (BOLTZMANN_EV * tested)
     return bool(_whole(kelvin, 0.01).all() or _whole(1.8 * kelvin, 0.01).all())
 
 
-def _temperature(value: float, tested: Array) -> str | None:
-    """Say what is wrong with a value of ``1/kT``."""
-    if value <= 0:
-        return "is read as 1/kT, which must be above 0"
-    kelvin, ran = 1 / (_BOLTZMANN_EV * value), 1 / (_BOLTZMANN_EV * tested)
-    coldest = min(_SERVICE[0], ran.min(initial=np.inf) - _DEGREES_BEYOND)
-    if coldest <= kelvin <= (ran.max() + _DEGREES_BEYOND if len(ran) else _SERVICE[1]):
-        return None
-    return _reading("arrhenius", value, tested)
+def _absurd(law: str, value: float, tested: Array) -> bool:
+    """Say whether a value in a law's column stands for no stress that could be meant."""
+    stress, ran = (_READINGS[law][1](part) for part in (value, tested))
+    if law == "log":
+        below, above = _FACTORS_BEYOND
+        low, high = (ran.min() / below, ran.max() * above) if len(ran) else (1e-18, 1e9)
+    else:
+        low = min(_SERVICE[0], ran.min(initial=np.inf) - _DEGREES_BEYOND)
+        high = ran.max() + _DEGREES_BEYOND if len(ran) else _SERVICE[1]
+    return not (low <= stress <= high and stress > 0)
 
 
 def _reading(law: str, value: float, tested: Array) -> str:
     """Say what a value in a law's column stands for."""
-    both = np.r_[value, tested]
-    if law == "arrhenius":
-        words, unit, plain = "1/kT", " °C", 1 / (_BOLTZMANN_EV * both) - _ZERO_CELSIUS
-    else:
-        words, unit, plain = "a logarithm", "", np.exp(both)
+    words, back = _READINGS[law]
+    plain = back(np.r_[value, tested])
+    if not 0 < plain[0] < np.inf:
+        return f"is read as {words}, which cannot have that value"
+    unit, plain = ("", plain) if law == "log" else (" °C", plain - _ZERO_CELSIUS)
     test = f", where the test {_span(plain[1:])}{unit}" if len(tested) else ""
     return f"is read as {words}, which stands for {plain[0]:.4g}{unit}{test}"
 
@@ -81,14 +85,16 @@ def _span(tested: Array) -> str:
     return f"ran from {low:.4g} to {high:.4g}" if high > low else f"ran at {low:.4g}"
 
 
-def _far(value: float, tested: Array, slope: float) -> bool:
+def _far(value: float, tested: Array, slope: float, labelled: bool) -> bool:
     """Say whether a value lies wildly outside the tested range of a column with no known law."""
     low, high = tested.min(), tested.max()
     gap, size = value - np.clip(value, low, high), max(abs(low), abs(high))
     # One level has no width, and close levels say little about how far a stress can go.
     width = (high - low) or size
     harsher = abs(gap) > _WIDTHS_HARSHER * width and slope * gap < -np.log(10)
-    return bool(width and (harsher or abs(gap) > _WIDTHS_BEYOND * max(width, size / 4)))
+    computed = not is_round(np.array([value])) or (labelled and looks_rescaled("", tested))
+    widths = _WIDTHS_COMPUTED if computed else _WIDTHS_BEYOND
+    return bool(width and (harsher or abs(gap) > widths * max(width, size / 4)))
 
 
 def _celsius_for_kelvin(name: str, value: float, tested: Array) -> bool:
@@ -105,10 +111,12 @@ def _celsius_for_kelvin(name: str, value: float, tested: Array) -> bool:
 
 def _fault(name: str, values: Array, tested: Array, slope: float, labelled: bool) -> str | None:
     """Say what is wrong with one column of conditions, if anything."""
-    named = _named_law(name)
+    named = split_name(name)[0]
+    if named and len(tested) and looks_rescaled(named, tested):
+        named = None
     law = named or ("arrhenius" if _holds_reciprocal_temperatures(tested) else None)
     if law and not labelled:
-        # A law hardly ever puts out a round number, and people hardly ever type any other.
+        # A law hardly ever puts out a round number above 0, and people hardly type any other.
         typed = _whole(values, 0.5) & (values > 0) & ~np.isin(values, tested)
         for value in values[typed & (bool(named) or values < tested.min())][:1]:
             return (
@@ -117,17 +125,13 @@ def _fault(name: str, values: Array, tested: Array, slope: float, labelled: bool
             )
     cause = _UNIT if labelled else f"{_UNIT} {_SKIPPED}"
     for value in (values.min(), values.max()):
-        if law == "arrhenius":
-            if words := _temperature(value, tested):
-                return f"{value:.6g}, {words}. Is it in kelvin, Celsius or Fahrenheit? {cause}"
-        elif law == "log":
-            below, above = np.log(_FACTORS_BEYOND)
-            low, high = (tested.min() - below, tested.max() + above) if len(tested) else (-40, 20)
-            if not low <= value <= high:
-                return f"{value:.6g}, {_reading(law, value, tested)}. {cause}"
+        if law:
+            if _absurd(law, value, tested):
+                which = " Is it in kelvin, Celsius or Fahrenheit?" * (law != "log")
+                return f"{value:.6g}, {_reading(law, value, tested)}.{which} {cause}"
         elif _celsius_for_kelvin(name, value, tested):
             return f"{value:.6g}, looks like degrees Celsius in a column of kelvin. {_UNIT}"
-        elif len(tested) and _far(value, tested, slope):
+        elif len(tested) and _far(value, tested, slope, labelled):
             return f"{value:.6g}, is far outside the test, which {_span(tested)}. {cause}"
     return None
 
@@ -143,7 +147,7 @@ def check_plausible(X: Array, labelled: bool, state: dict[str, Any], params: pd.
         X, tested, names = X.reshape(-1, 1), tested.reshape(-1, 1), names[:1]
     for name, values, known in zip(names, X.T, tested.T, strict=True):
         inside = len(known) and known.min() <= values.min() and values.max() <= known.max()
-        if inside and (labelled or not _named_law(name)):
+        if inside and (labelled or not split_name(name)[0]):
             continue
         slope = params[f"scale:{name}" if f"scale:{name}" in params else "scale:stress"]
         with np.errstate(all="ignore"):

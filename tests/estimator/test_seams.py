@@ -18,7 +18,7 @@ from sklearn.compose import make_column_transformer
 from sklearn.frozen import FrozenEstimator
 from sklearn.inspection import partial_dependence
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, permutation_test_score
-from sklearn.preprocessing import OneHotEncoder, StandardScaler
+from sklearn.preprocessing import MinMaxScaler, OneHotEncoder, StandardScaler
 from sklearn.utils import estimator_html_repr
 
 import oneshot_learn as osl
@@ -27,7 +27,7 @@ from oneshot_learn.exceptions import StressWarning
 from oneshot_learn.model_selection import BetaSearch
 from oneshot_learn.outliers import OutlierScreen
 from oneshot_learn.pipeline import ReliabilityPipeline, make_pipeline
-from oneshot_learn.preprocessing import Arrhenius, Eyring, InversePower
+from oneshot_learn.preprocessing import Q10, Arrhenius, Eyring, InversePower
 
 X, Y = datasets.load_electro_explosive(return_X_y=True)
 X2, Y2 = datasets.load_electric_current(return_X_y=True)
@@ -78,7 +78,7 @@ def test_every_way_in_warns(piped):
             ask()
 
 
-@pytest.mark.parametrize("law", [Arrhenius(), InversePower(), StandardScaler()])
+@pytest.mark.parametrize("law", [Arrhenius(), InversePower(), Q10(), StandardScaler()])
 def test_the_last_step_of_scikit_learns_own_pipeline(law):
     grid = GridSearchCV(sklearn_pipeline.make_pipeline(law, weibull()), {}, cv=FOLDS).fit(X, Y)
     with pytest.warns(StressWarning, match="call the whole pipeline"):
@@ -100,6 +100,8 @@ def test_a_wrong_unit(piped):
     stepped = osl.WeibullStepStress(change_times=[5])
     for model, stress, words in [
         (piped, 298, "stands for 298 °C, where the test ran from 35 to 55 °C. Is it in kelvin"),
+        (make_pipeline(Q10(), weibull()).fit(X, Y), 298, "stands for 298 °C"),
+        (make_pipeline(Q10(), weibull()).fit(X, Y)[-1], 4, "stands for -40 °C.*whole pipeline"),
         (weibull().fit(X, Y), 298, "far outside the test, which ran from 35 to 55"),
         (weibull().fit(X.to_numpy() + 273.15, Y), 25, "Celsius in a column of kelvin"),
         (weibull().fit(1 / (X + 273), Y), 25, "far outside"),
@@ -112,11 +114,14 @@ def test_a_wrong_unit(piped):
             model.predict([[stress]])
 
 
-@pytest.mark.parametrize("law", ["passthrough", Arrhenius(), InversePower(), Eyring()], ids=str)
+@pytest.mark.parametrize(
+    "law", ["passthrough", Arrhenius(), InversePower(), Eyring(), Q10()], ids=str
+)
+@pytest.mark.parametrize("scaler", ["passthrough", StandardScaler(), MinMaxScaler()], ids=str)
 @pytest.mark.parametrize("ovens", [[35, 45, 55], [140, 145, 150], [175, 250, 300]])
-def test_ordinary_extrapolation_is_quiet(law, ovens):
+def test_ordinary_extrapolation_is_quiet(law, scaler, ovens):
     stresses = X.replace({35: ovens[0], 45: ovens[1], 55: ovens[2]})
-    model = make_pipeline(law, weibull(penalty=1)).fit(stresses, Y)
+    model = make_pipeline(law, scaler, weibull(penalty=1)).fit(stresses, Y)
     use = [[5], [25], [40], [ovens[2] + 20]] + [[-40]] * (not isinstance(law, InversePower))
     with warnings.catch_warnings(action="error"):
         assert len(model.predict(use)) == len(use)
