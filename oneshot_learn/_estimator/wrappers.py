@@ -73,7 +73,8 @@ def levels(model: Any) -> Iterator[Any]:
         elif isinstance(model, FrozenEstimator):
             model = model.estimator
         else:
-            model = vars(model).get("best_estimator_", vars(model).get("estimator_"))
+            held = getattr(model, "__dict__", {})
+            model = held.get("best_estimator_", held.get("estimator_"))
 
 
 def innermost(model: Any, frozen: bool = False) -> tuple[LifeEstimator, str]:
@@ -194,7 +195,12 @@ def _method(name: str) -> Callable[..., Any]:
 
 
 def _attribute(name: str) -> Any:
-    return property(lambda self: getattr(self._inner(), name), doc=f"The fitted model's {name}.")
+    def forward(self: Any) -> Any:
+        # Whatever lacks the attribute must raise AttributeError, or dir() and notebooks crash.
+        inner = self._inner()
+        return getattr(next((m for m in levels(inner) if hasattr(m, name)), inner), name)
+
+    return property(forward, doc=f"The fitted model's {name}.")
 
 
 class WrapperMixin(Portable):
@@ -256,9 +262,7 @@ class WrapperMixin(Portable):
     n_iter_ = _attribute("n_iter_")
     log_likelihood_ = _attribute("log_likelihood_")
     divergence_ = _attribute("divergence_")
-    dispersion_ = property(
-        lambda self: unwrap(self).estimator.dispersion_, doc="The fitted model's dispersion_."
-    )
+    dispersion_ = _attribute("dispersion_")
     n_features_in_ = _attribute("n_features_in_")
     feature_names_in_ = _attribute("feature_names_in_")
 
