@@ -73,7 +73,9 @@ def _limit(quantity: Quantity, cases: Scenarios, sign: int) -> Array:
         _longevity(quantity, cases, np.asarray(sign * offset), cases.every)
         for offset in (FAR / 2, FAR)
     )
-    return np.where(np.abs(far - near) < 1e-6, far, sign * _HUGE)
+    life = quantity.model.life
+    capped = quantity.is_probability and (life.duds if sign > 0 else life.immune)
+    return np.where((far == near) | capped, far, sign * _HUGE)
 
 
 def _tabulate(cases: Scenarios, count: int, level: float, short: bool) -> _Laws:
