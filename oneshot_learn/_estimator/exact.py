@@ -4,13 +4,14 @@ import warnings
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._core.bounds.exact import exact_bounds, has_free_scale, unassumed
 from .._core.bounds.quantities import LifeRatio, Quantity
 from .._core.fitting import Fits
 from .._core.observation import Observation
 from .._core.solver.newton import Status
-from .._core.solver.table import Array, Table
+from .._core.solver.table import Table
 from ..exceptions import RobustnessWarning
 from .keys import constants_of
 
@@ -82,10 +83,8 @@ def no_fit(model: Observation, count: int) -> Fits:
     return Fits(params, root, status, np.zeros(1, dtype=np.intp), np.zeros(1, dtype=bool))
 
 
-def exact_interval(
-    estimator: Any, quantity: Quantity, tail: float, side: str
-) -> tuple[Array, Array]:
-    """Return the exact bounds of a fitted estimator, or refuse."""
+def exact_interval(estimator: Any, quantity: Quantity, tail: float, side: str) -> pd.DataFrame:
+    """Tabulate the exact bounds of a fitted estimator, or refuse."""
     if isinstance(quantity, LifeRatio):
         raise ValueError(
             'method="exact" bounds reliabilities and lives, by way of the scale. A ratio of two '
@@ -110,4 +109,21 @@ def exact_interval(
         if room <= tail and not quantity.is_probability:
             raise ValueError(message)
         warnings.warn(message, RobustnessWarning, stacklevel=5)
-    return lower, upper
+    estimate = error = np.full(len(lower), np.nan)
+    if estimator.converged_:
+        with np.errstate(all="ignore"):
+            delta = quantity.delta_interval(estimator._params(), estimator._root(), 0.0, "normal")
+        estimate, error = delta.estimate[0], delta.std_error[0]
+    if quantity.kind == "failure_probability":
+        beyond = upper < estimate * (1 - 1e-9)
+    else:
+        beyond = lower > estimate * (1 + 1e-9)
+    if tail <= 0.2 and beyond.any():
+        warnings.warn(
+            "The exact bound is more favourable than the estimate. The bound rests on the total "
+            "of failures, and the estimate also on where and when they came, so these do not "
+            "follow the model. Check the assumptions and the family before relying on either.",
+            RobustnessWarning,
+            stacklevel=5,
+        )
+    return pd.DataFrame({"estimate": estimate, "std_error": error, "lower": lower, "upper": upper})

@@ -157,11 +157,8 @@ class PredictionMixin(ScatterMixin):
         tail = check_tail(confidence, side)
         top = 1.0 if quantity.is_probability else np.inf
         if method == "exact":
-            lower, upper = exact_interval(self, quantity, tail, side)
-            frame = pd.DataFrame(np.nan, index=index, columns=["estimate", "std_error"])
-            if self.converged_:
-                frame = self._bound(quantity, index, confidence, "normal", side, 0, None)
-            return open_unasked(frame.assign(lower=lower, upper=upper), side, 0.0, top)
+            frame = exact_interval(self, quantity, tail, side).set_axis(index)
+            return open_unasked(frame, side, 0.0, top)
         fits = self._fits()
         critical, scatter = self._critical(tail), self._widening(warn=False)
         delta = method if method in quantity.delta_methods else "normal"

@@ -1,14 +1,17 @@
 """The exact bound, against closed forms, the reference and a plain integration of its formula."""
 
+import warnings
+
 import numpy as np
 import pytest
-from cases import SPELLS, spell_case
+from cases import ONE_SHOT, SCIPY_LAWS, SPELLS, spell_case
 from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 import oneshot_learn as osl
 from oneshot_learn._core.inspected.totals import chance_of_at_most
 from oneshot_learn.exceptions import RobustnessWarning
+from oneshot_learn.inference import acceleration_factor
 
 Z = stats.norm.ppf(0.975)
 X = np.repeat([34.3177, 32.4013, 30.6876], 4)[:, None]
@@ -105,7 +108,7 @@ def by_the_formula(chances, failure, K, n, ranges, candidate, nodes):
         return low
 
     def height(v):
-        F = chances(v, *psi).clip(1e-300, 1 - 1e-15)
+        F = chances(v, *psi).clip(1e-300, 1 - 1e-6)
         return (n * np.log(F) + (K - n) * np.log1p(-F)).sum(axis=1, keepdims=True)
 
     best = height(bisect(lambda v: height(v + 1e-4) < height(v) + 1e-10 * np.sign(v + 4)))[:, 0]
@@ -227,3 +230,47 @@ def test_refusals_name_what_is_missing(options, message):
     model = osl.WeibullOneShot(0, **options).fit(X, TAU, 60, 4 * FOUR)
     with pytest.raises(ValueError, match=message):
         model.reliability_interval(USE, MISSION, **EXACT)
+
+
+@pytest.mark.parametrize("family", ONE_SHOT)
+def test_after_a_burn_in(family):
+    assume = {} if family == "exponential" else {"shape": 2}
+    model = ONE_SHOT[family](0, assume=assume).fit(None, [10], 40, [3], since=4)
+    lives = ends(model.quantile_interval(None, 0.5, **EXACT))
+    law = SCIPY_LAWS[family](assume.get("shape", 1))
+    chance = 1 - law.sf(10 / lives * law.median()) / law.sf(4 / lives * law.median())
+    assert_allclose(chance, [stats.beta.ppf(0.9, 4, 37), stats.beta.ppf(0.1, 3, 38)], rtol=1e-6)
+
+
+def test_a_check_at_age_0_is_no_burn_in():
+    model = osl.WeibullOneShot(0, assume={"shape": 1, "immune": 0.5})
+    model.fit(None, [200], 100, [0], since=1e-9)
+    assert_allclose(ends(model.reliability_interval(None, 200, **EXACT)), [0.1**0.01, 1])
+
+
+def test_a_mix_of_conditions():
+    model = osl.WeibullOneShot(0, assume={"shape": 2, "x0": -1}).fit([[2]], [10], 30, [0])
+    rate = 0.75 * np.exp(-2) + 0.25 * np.exp(-1)
+    found = model.reliability_interval([[0], [1]], 20, mix=[0.75, 0.25], **EXACT)
+    assert_allclose(ends(found), [0.1 ** ((20 * rate / 10) ** 2 / 30), 1])
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_it_refuses_scatter_and_ratios():
+    model = osl.WeibullOneShot(0, assume=RANGES, dispersion=True)
+    with pytest.raises(ValueError, match="refuses dispersion=True"):
+        model.fit(X, TAU, 60, 4 * FOUR).reliability_interval(USE, MISSION, **EXACT)
+    with pytest.raises(ValueError, match="refuses dispersion=True"):
+        model.fit(X, TAU, 60, 0)
+    model.set_params(dispersion=False).fit(X, TAU, 60, 4 * FOUR)
+    with pytest.raises(ValueError, match="ratio of two"):
+        acceleration_factor(model, X[:1], USE, method="exact")
+
+
+def test_a_bound_above_the_estimate_warns():
+    model = osl.LogNormalExactTimes(0, assume={"shape": 0.5})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model.fit(None, [1, 30], [5, 20], [5, 0])
+    with pytest.warns(RobustnessWarning, match="more favourable than the estimate"):
+        model.mean_interval(None, **EXACT)

@@ -14,7 +14,7 @@ from ..observation import Observation
 from ..solver.roots import rising_roots
 from ..solver.table import Array, Index, Table, group_rows
 from .quantities import Quantity
-from .scenarios import CELLS, FAR, Scenarios, scenarios
+from .scenarios import BRIEF, CELLS, FAR, Scenarios, scenarios
 
 # The gap between the normal scores at which a law is tabulated.
 _STEP = 0.6
@@ -81,7 +81,9 @@ def _limit(quantity: Quantity, cases: Scenarios, sign: int) -> Array:
 def _tabulate(cases: Scenarios, count: int, level: float, short: bool) -> _Laws:
     """Tabulate the chance of at most ``count`` failures, for the bound on the ``short`` side."""
     every, worst = cases.every, cases.worst
-    below = cases.chance(count, np.asarray(-FAR) if short else worst, every)
+    below = cases.chance(count, worst, every)
+    if short and cases.model.life.immune:  # a burn-in may have taken all that could fail
+        below = np.maximum(below, cases.chance(count, np.minimum(worst, BRIEF), every))
     between = np.maximum(cases.chance(count, np.asarray(FAR), every) - below, 0)
     live = np.flatnonzero(between > 1e-9)
     steps = int(np.ceil(np.clip(abs(special.ndtri(level)) + 2.5, 4, 6) / _STEP))

@@ -18,6 +18,8 @@ from ..solver.table import Array, Index, Table
 
 # This far from the ages of a test, the log scale is as good as infinite.
 FAR = 300.0
+# At this offset, lives end long before any real inspection, though after a check at age 0.
+BRIEF = -12.0
 # The number of cells that are evaluated together, which bounds the memory.
 CELLS = 2**16
 # Above this many rows there are fewer scenarios, to keep the time in bounds.
@@ -63,12 +65,12 @@ class Scenarios:
     def worst(self) -> Array:
         """The offset that gives the most failures.
 
-        It is finite only where units can be immune and were known to be working: with a short
-        enough life, those that can fail had all failed before.
+        It can be finite where units were known to be working. With a short enough life, all but
+        the immune had failed before; and the chances of survivors so unlikely lose their digits.
         """
-        if not (self.model.life.immune and self.table.since.any()):
+        if not self.table.since.any():
             return np.full(len(self.params), -FAR)
-        scan = np.append(-FAR, np.linspace(-12, 6, 37))
+        scan = np.append(-FAR, np.linspace(BRIEF, 6, 37 if self.model.life.immune else 7))
         expected = [self._expected(np.asarray(offset), self.every) for offset in scan]
         return scan[np.argmax(expected, axis=0)]
 
