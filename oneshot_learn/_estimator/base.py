@@ -260,7 +260,8 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
         Raises
         ------
         ValueError
-            If the input is bad, or the design cannot identify the model.
+            If the input is bad, or the design cannot identify the model. A test with no failures
+            is accepted if all but the scale's intercept is assumed, and has ``method="exact"``.
 
         Warns
         -----

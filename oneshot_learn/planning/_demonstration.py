@@ -18,6 +18,7 @@ from .._core.solver.assumptions import Assumption, ranges
 from .._core.solver.table import Array, Table
 from .._estimator.exact import exact_obstacle
 from .._estimator.nested_fit import innermost_input
+from .._estimator.plausible import check_plausible
 from .._estimator.validation import (
     as_floats,
     check_fraction,
@@ -182,9 +183,12 @@ def _prepare(
     """Read the model's assumptions, and refuse if the plan would depend on one that it lacks."""
     estimator = clone(innermost(model)[0])
     X, names = _stresses(model, X_use, X_test)
-    settings = estimator._settings(names, None)
+    empty = Table(X, np.ones(len(X)), np.zeros(len(X)), np.zeros(len(X)))
+    settings = estimator._settings(names, empty)
     given = estimator._build(settings)
     labels, life = estimator._labels(given, names), given.life
+    state = {"names": names, "table": (X[1:],), "settings": settings}
+    check_plausible(X[:1], True, state, pd.Series(0.0, labels))
     same = np.ptp(X, axis=0) == 0
     dispersion = bool(settings.get("dispersion"))
     if one_mission and same.all() and unassumed(given, len(labels)) and not dispersion:

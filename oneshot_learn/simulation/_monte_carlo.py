@@ -122,6 +122,7 @@ def monte_carlo(
     methods : str or list of str, optional
         The predictions' interval methods, each used where it applies. The default is "logit"
         for a probability and "log" for a life. Parameters get the "normal" interval.
+        "exact" also answers in the replications that have no estimate.
     hypotheses : dict, optional
         From a name to a hypothesis, as in ``inference.wald_test``.
     tests : str or list of str, default="wald"

@@ -10,6 +10,7 @@ from scipy import stats
 from sklearn.base import clone
 
 import oneshot_learn as osl
+from oneshot_learn.exceptions import StressWarning
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.planning import demonstration_plan
 from oneshot_learn.preprocessing import Arrhenius
@@ -105,3 +106,8 @@ def test_it_pickles_under_public_names():
 def test_refusals(model, options, message):
     with pytest.raises(ValueError, match=message):
         demonstration_plan(model, USE, 10, HOT, **{"reliability": 0.9} | options)
+
+
+def test_a_use_condition_in_the_wrong_unit_warns():
+    with pytest.warns(StressWarning, match="kelvin"):
+        demonstration_plan(weibull(shape=2, temperature=0.7), [[303]], 1, HOT, reliability=0.9, K=9)
