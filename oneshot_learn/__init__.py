@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ._estimator.validation import make_target
+    from .assessment import Assessment, assess
     from .exact_times import (
         ExponentialExactTimes,
         LogLogisticExactTimes,
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Assessment",
     "ExponentialExactTimes",
     "ExponentialOneShot",
     "ExponentialStepStress",
@@ -44,6 +46,7 @@ __all__ = [
     "WeibullExactTimes",
     "WeibullOneShot",
     "WeibullStepStress",
+    "assess",
     "make_target",
 ]
 

@@ -1,6 +1,5 @@
 """What ``method="exact"`` needs of an estimator, and the fits that have a bound but no estimate."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._core.observation import Observation
 from .._core.solver.newton import Status
 from .._core.solver.table import Table
 from ..exceptions import RobustnessWarning
+from .calls import warn
 from .keys import constants_of
 
 _BOUND_ONLY = (
@@ -108,7 +108,7 @@ def exact_interval(estimator: Any, quantity: Quantity, tail: float, side: str) -
         )
         if room <= tail and not quantity.is_probability:
             raise ValueError(message)
-        warnings.warn(message, RobustnessWarning, stacklevel=5)
+        warn(message, RobustnessWarning)
     estimate = error = np.full(len(lower), np.nan)
     if estimator.converged_:
         with np.errstate(all="ignore"):
@@ -119,11 +119,10 @@ def exact_interval(estimator: Any, quantity: Quantity, tail: float, side: str) -
     else:
         beyond = lower > estimate * (1 + 1e-9)
     if tail <= 0.2 and beyond.any():
-        warnings.warn(
+        warn(
             "The exact bound is more favourable than the estimate. The bound rests on the total "
             "of failures, and the estimate also on where and when they came, so these do not "
             "follow the model. Check the assumptions and the family before relying on either.",
             RobustnessWarning,
-            stacklevel=5,
         )
     return pd.DataFrame({"estimate": estimate, "std_error": error, "lower": lower, "upper": upper})

@@ -1,6 +1,5 @@
 """The scatter of a fitted estimator: what its intervals allow for, and when they must warn."""
 
-import warnings
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -13,6 +12,7 @@ from .._core.inspected.observation import Inspected
 from .._core.observation import Observation
 from .._core.solver.table import Table
 from ..exceptions import RobustnessWarning
+from .calls import warn as give
 
 # Each estimator's scatter, with the state that it belongs to. Few fits are ever asked for it, and
 # those that are, often. It is kept out of the estimator, which asking must not change.
@@ -73,7 +73,7 @@ class ScatterMixin:
         """Return the scatter that intervals allow for, and warn of any that they do not."""
         dispersion = self._state["settings"].get("dispersion", False)
         if warn and (message := caution(self._scatter(), dispersion)):
-            warnings.warn(message, RobustnessWarning, stacklevel=6)
+            give(message, RobustnessWarning)
         return self._scatter() if dispersion else Scatter()
 
     def _critical(self, tail: float, warn: bool = True) -> float:

@@ -2,10 +2,12 @@
 
 import re
 
+# What may run into a unit's letter, as in "DegreesF" or "TempC".
+_LEAD = r"(?:temp(?:erature)?)?(?:deg(?:rees?)?)?"
 _SPELLINGS = {
-    "celsius": r"celsius|centigrade|℃|(?<![a-z])(deg)?c(?![a-z])",
-    "kelvin": r"kelvin|(?<![a-z])(deg)?k(?![a-z])",
-    "fahrenheit": r"fahrenheit|℉|(?<![a-z])(deg)?f(?![a-z])",
+    "celsius": rf"celsius|centigrade|℃|(?<![a-z]){_LEAD}c(?![a-z])",
+    "kelvin": rf"kelvin|(?<![a-z]){_LEAD}k(?![a-z])",
+    "fahrenheit": rf"fahrenheit|℉|(?<![a-z]){_LEAD}f(?![a-z])",
 }
 
 
@@ -13,5 +15,6 @@ def named_unit(name: str) -> str | None:
     """Return the unit in a name such as ``"Oven (°F)"`` or ``"temp_k"``, if there is just one."""
     if len(name) == 1 and name.isalpha():
         return None
-    found = [unit for unit, word in _SPELLINGS.items() if re.search(word, name.lower())]
+    words = re.sub(r"(?<=[a-z])(?=Temp|Deg)", " ", name).lower()
+    found = [unit for unit, word in _SPELLINGS.items() if re.search(word, words)]
     return found[0] if len(found) == 1 else None

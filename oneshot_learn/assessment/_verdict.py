@@ -1,0 +1,113 @@
+"""From the chosen analysis to the verdict and its grounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.solver.table import Mask
+from ..exceptions import StressWarning
+from ._analysis import Analysis
+from ._choices import Choices
+from ._next_step import when_unanswered, when_unmet, why_none
+from ._sensitivity import Alternative, alternatives, find_suspects
+from ._words import NEGLIGIBLE, chance, count, listing, number, percent
+
+
+class Verdict(NamedTuple):
+    """A verdict, and the analyses behind it; there are none if there is no useful bound."""
+
+    word: str
+    finding: str
+    next_step: str | None
+    rows: list[Alternative]
+    suspects: Mask
+
+
+def _subject(analysis: Analysis) -> str:
+    question = analysis.question
+    where = f" of use at {question.service}" * bool(question.service)
+    when = "a time of " * (not question.time_unit) + question.age(question.mission_time)
+    return f"the reliability after {when}{where}"
+
+
+def _bounded(analysis: Analysis) -> str:
+    """State the bound; or the upper bound, if the lower says nothing."""
+    requirement = analysis.question.requirement
+    claim = f"at least {chance(analysis.bound, -1, requirement)}"
+    if analysis.vague or analysis.bound < min(NEGLIGIBLE, requirement or 1):
+        claim = f"at most {chance(analysis.upper, 1, requirement)}"
+    elif np.isfinite(analysis.estimate):
+        claim += f" (the estimate is {chance(analysis.estimate, 0, requirement)})"
+    confidence = percent(analysis.question.confidence)
+    return f"With {confidence} confidence, {_subject(analysis)} is {claim}."
+
+
+def _under(row: Alternative) -> str:
+    bound, requirement = row.analysis.bound, row.analysis.question.requirement
+    return f'"{row.name}" ({chance(bound, -1, requirement) if bound >= 0 else "no bound"})'
+
+
+def _warn_of(choices: Choices, plain: Analysis, suspects: Mask) -> None:
+    """Add the cautions that need no further analysis."""
+    chosen = choices.analysis
+    question = chosen.question
+    if suspects.any():
+        choices.cautions.append(
+            f"The failures in {question.groups(suspects)} contradict the other groups. They are "
+            "kept; check their records."
+        )
+    if chosen.beta and len(chosen.warnings) > len(plain.warnings):
+        choices.cautions.append(
+            "The robust fit leans on only part of the data, and may overstate the reliability."
+        )
+    for note in chosen.bound_warnings if np.isfinite(chosen.bound) else ():
+        far = (
+            f"The use condition, {question.service}, lies too far from the test for its law to be "
+            "trusted. Check its unit, or test nearer to it."
+        )
+        choices.doubts.append(far if isinstance(note, StressWarning) else str(note))
+    for stress in () if plain.obstacle else question.active:
+        law = {"power": "log"}.get(stress.law, stress.law)
+        label = "scale:stress" if question.change_times else f"scale:{law}({stress.name})"
+        if stress.law in ("arrhenius", "q10", "power") and stress.columns[0] not in chosen.assume:
+            slope = plain.fitted.params_[label] * (-1 if stress.law == "power" else 1)
+            if slope < 0:
+                choices.cautions.append(
+                    f"In the fit, life grows with {stress.name}, which is unusual. Check the "
+                    "column, and that the counts are of failures and not of survivors."
+                )
+
+
+def judge(choices: Choices) -> Verdict:
+    """Give the verdict, and add to ``choices`` what is learnt on the way."""
+    chosen = choices.analysis
+    requirement = chosen.question.requirement
+    plain = chosen.but(beta=0.0) if chosen.beta else chosen
+    suspects = find_suspects(plain)
+    _warn_of(choices, plain, suspects)
+    if chosen.vague:
+        choices.cautions += plain.warnings
+        if requirement is not None and chosen.upper < requirement:
+            finding = f"{_bounded(chosen)} That rules out the required {number(requirement, 12)}."
+            step = when_unmet([Alternative("", "", chosen)], [])
+            return Verdict("not shown", finding, step, [], suspects)
+        finding = f"The test gives no useful bound on {_subject(chosen)}. {why_none(chosen)}"
+        return Verdict("cannot answer", finding, when_unanswered(chosen), [], suspects)
+
+    rows, finding = alternatives(choices, plain, suspects), _bounded(chosen)
+    others = sorted(rows[1:], key=lambda row: np.nan_to_num(row.analysis.bound, nan=-1))
+    if requirement is None:
+        if others and not others[0].analysis.bound >= chosen.bound:
+            finding += f" The least favourable alternative is {_under(others[0])}."
+        return Verdict("answered", finding, None, rows, suspects)
+    required = f"the required {number(requirement, 12)}"
+    short = [row for row in others if not row.analysis.meets]
+    if chosen.meets and not short and not choices.doubts:
+        also = f", as it does under {count(len(others), 'alternative')}" * bool(others)
+        return Verdict("met", f"{finding} That meets {required}{also}.", None, rows, suspects)
+    step = when_unmet(rows, choices.doubts)
+    if not chosen.meets:
+        return Verdict("not shown", f"{finding} That is short of {required}.", step, rows, suspects)
+    but = f"not under {listing(map(_under, short), 'or', 3)}" if short else "the model is in doubt"
+    finding += f" That meets {required}, but {but}."
+    return Verdict("depends on the model", finding, step, rows, suspects)
