@@ -43,7 +43,8 @@ _COMMON_DOC = """
         False drops the intercepts of both the log scale and the log shape.
     penalty : float, default=0.0
         Ridge shrinkage of the slopes, each per standard deviation of its stress, and of the
-        mean log shape, for data with no finite optimum.
+        mean log shape. It serves to explore data; its intervals warn. For a bound from few
+        failures, use ``assume``.
     change_times : sequence of float, default=()
         The times at which the stress changes. ``X_stress`` then has a column for each step, as
         for the step-stress estimators, and the shape is constant.

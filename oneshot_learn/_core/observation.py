@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
@@ -18,11 +18,15 @@ from .solver.table import Array, Index, Mask, Table
 # A fraction that is estimated at 0 has its logit at minus infinity. This sliver of a unit that
 # belongs to the fraction stops it near -20, as an ordinary minimum with an error of about 3,000.
 _SLIVER = 1e-7
+# The remedy that ends a defect of a design. Where there are outcomes, a fit can say more.
+OR_ASSUME = " Or give what the test cannot tell in assume=; an assumed shape is also constant."
 
 
 @dataclass(frozen=True, kw_only=True)
 class Observation(ABC):
     """A life, how it was observed, and how to fit it. ``params`` is always ``(batch, p)``."""
+
+    takes_penalty: ClassVar[bool] = False
 
     life: Life
     beta: float
@@ -53,7 +57,7 @@ class Observation(ABC):
 
     @abstractmethod
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
-        """Say why one test cannot identify the model, and the remedy; None if it can."""
+        """Say why one test cannot identify the model, and what test could; None if it can."""
 
     @abstractmethod
     def identified(self, table: Table) -> Mask:
@@ -95,7 +99,7 @@ class Observation(ABC):
 
     @abstractmethod
     def why_unbounded(self, params: Array, table: Table) -> str:
-        """Explain a fit that ran off towards ``params``, and say what to try."""
+        """Explain a fit that ran off towards ``params``, and what further test would help."""
 
     def cautions(self, params: Array, table: Table) -> list[str]:
         """Return the reasons to distrust a converged fit of one test."""

@@ -22,13 +22,14 @@ from .._core.life.families import Family
 from .._core.life.life import Life
 from .._core.observation import Observation
 from .._core.solver.assumptions import Assumption
-from .._core.solver.newton import Status
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
-from ..exceptions import RobustnessWarning
+from ..exceptions import AssumptionWarning, RobustnessWarning
+from .advice import Advisor
 from .assume import check_values, has_fraction, read_assumptions
 from .calls import takes_X_y
 from .constants import tabulate
+from .contradiction import question
 from .exact import no_fit, without_estimate
 from .frames import Portable
 from .keys import constants_of
@@ -269,6 +270,8 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
             If there is no finite optimum, or ``max_iter`` was too small.
         RobustnessWarning
             If the loss is lower at infinity, or real failures may have been discarded.
+        AssumptionWarning
+            If the data contradict an assumption, or its sign looks wrong.
         """
         previous = self.params_ if self.warm_start and getattr(self, "converged_", False) else None
         self._forget()
@@ -291,16 +294,17 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
         model = self._build(settings)
         labels = self._labels(model, names)
         options = self._solver_options()
+        advisor = Advisor(model, table, labels, names, options)
         warm = previous is not None and list(previous.index) == labels
         start = np.asarray(previous) if warm else None
 
         with np.errstate(all="ignore"):
             notice = without_estimate(model, table, labels, names)
             if notice:
-                fits, messages, warn = no_fit(model, len(labels)), [notice], False
+                fits, messages = no_fit(model, len(labels)), [notice]
                 log_likelihood = divergence = np.full(1, np.nan)
             else:
-                if (fits is None or not fits.converged[0]) and (why := model.defect(table, names)):
+                if (fits is None or not fits.converged[0]) and (why := advisor.defect()):
                     raise ValueError(why)
                 objective = None
                 if fits is None:
@@ -308,23 +312,26 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
                     fits = fit_objective(objective, options, start)
                 if not fits.converged[0]:
                     self._refuse(model, table, fits.params[:1])
-                messages = _diagnose(model, table, fits, options.max_iter)
+                messages = advisor.cautions(fits) if fits.converged[0] else [advisor.failure(fits)]
                 log_likelihood, divergence = model.measures(fits.params[:1], table, objective)
             params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
             scatter = next(allowed_for(model, params, table))
             covariance = root @ root.T * scatter.inflation**2
+            doubts = question(self.assume, advisor, params if converged else None)
         if converged and (message := caution(scatter, True)):
             messages.append(message)
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
-        for message in messages if warn else ():
+        for message in doubts if warn else ():
+            warnings.warn(message, AssumptionWarning, 4)
+        for message in messages if warn and not notice else ():
             warnings.warn(message, RobustnessWarning if converged else ConvergenceWarning, 4)
         self._store(params[0].copy(), labels, names, given_names is not None, settings)
         self._state.update(table=table[:5], root=root.copy(), bound_only=bool(notice))
         index = self.params_.index
         self.covariance_ = pd.DataFrame(covariance, index=index, columns=index, copy=False)
         self.converged_ = converged
-        self.warnings_ = tuple(messages)
+        self.warnings_ = (*messages, *doubts)
         self.n_iter_ = int(fits.n_iter[0])
         self.log_likelihood_ = float(log_likelihood[0])
         self.divergence_ = float(divergence[0])
@@ -501,24 +508,3 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
 def _index(labels: tuple[str, ...]) -> pd.Index:
     """Build an index once: pandas takes longer over it than the solver does over a step."""
     return pd.Index(labels)
-
-
-def _diagnose(model: Observation, table: Table, fits: Fits, max_iter: int) -> list[str]:
-    """Return what the user must be told about the first of some fits."""
-    params = fits.params[:1]
-    if fits.status[0] == Status.MAX_ITER:
-        return [
-            f"The fit did not converge in max_iter={max_iter} iterations. Raise max_iter. If that "
-            f"does not help, there is no finite optimum: {model.why_unbounded(params, table)}"
-        ]
-    if not fits.converged[0]:
-        return [f"There is no finite optimum: {model.why_unbounded(params, table)}"]
-    messages = model.cautions(params, table)
-    if fits.lower_at_infinity[0]:
-        messages.insert(
-            0,
-            f"At beta={model.beta:g} the loss is lower at infinity than at the estimate, which is "
-            "its best finite minimum. The data support the estimate weakly: compare with a "
-            "smaller beta or a simpler model.",
-        )
-    return messages

@@ -7,7 +7,10 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._core.bounds import resampling
+from .._core.observation import Observation
 from .._core.solver.table import Array
+from ..exceptions import AssumptionWarning
+from .calls import warn
 from .validation import check_choice, check_fraction
 
 
@@ -26,6 +29,18 @@ def open_unasked(frame: pd.DataFrame, side: str, low: float, high: float) -> pd.
     return frame
 
 
+def check_penalty(model: Observation) -> None:
+    """Warn that the intervals of a fit with a penalty cannot be relied on."""
+    if model.penalty:
+        warn(
+            f"With penalty={model.penalty:g} the intervals are not to be relied on. The penalty "
+            "pulls the stresses' effects towards none and the shape towards 1, and they ignore "
+            "that: with few failures they are narrow, and in the wrong place. Use penalty=0, and "
+            "pass what earlier work says in assume=.",
+            AssumptionWarning,
+        )
+
+
 def check_draws(draws: Array, tail: float, stacklevel: int) -> dict[str, int]:
     """Count the resamples with no finite fit, and warn if they fill a fifth of a tail."""
     size, failed = len(draws), int(np.isnan(draws).any(axis=1).sum())
@@ -39,7 +54,7 @@ def check_draws(draws: Array, tail: float, stacklevel: int) -> dict[str, int]:
         effect = "leaves the intervals open" if failed >= place else "widens the intervals"
         warnings.warn(
             f"{failed} of the {size} resamples have no finite fit. Each counts as beyond both "
-            f"bounds, which {effect}. Try method='profile', or a simpler model.",
+            f"bounds, which {effect}. Try method='profile', with no penalty.",
             ConvergenceWarning,
             stacklevel=stacklevel,
         )

@@ -13,7 +13,7 @@ from .._core.bounds.quantities import Quantity
 from .._core.fitting import std_errors
 from .._core.life.families import LogNormal
 from .._core.solver.table import Array
-from .bounds import check_tail
+from .bounds import check_penalty, check_tail
 from .keys import FRACTIONS, SHAPE, constants_of
 
 # A fraction whose logit has a larger standard error than this gets profile bounds.
@@ -48,6 +48,7 @@ def tabulate(estimator: Any, confidence: float, altered: Collection[str] = ()) -
     estimated = table is not None and bool(table.n[table.tau > 0].any())
     if estimated:
         error, critical = std_errors(estimator._root()), estimator._critical(tail)
+        check_penalty(model)
     else:  # all that is known is what was assumed
         for place, mid, sd in model.assumed:
             params[place], error[place] = params[place] if table is None else mid, sd

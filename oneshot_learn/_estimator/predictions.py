@@ -18,7 +18,7 @@ from .._core.fitting import Fits
 from .._core.observation import Observation
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
-from .bounds import check_draws, check_tail, open_unasked
+from .bounds import check_draws, check_penalty, check_tail, open_unasked
 from .exact import exact_interval
 from .plausible import check_plausible
 from .queries import Query, pair, read_mix
@@ -171,7 +171,8 @@ class PredictionMixin(ScatterMixin):
             if quantity.model.penalty:
                 raise ValueError(
                     "method='profile' needs penalty=0: away from the estimate the penalty, and "
-                    "not the data, would set the bounds. Fit a simpler model with no penalty."
+                    "not the data, would set the bounds. Use penalty=0; if the data are then too "
+                    "few for a fit, its warning names what to pass in assume=."
                 )
             table, options = self._table(), self._solver_options()
             with np.errstate(all="ignore"):
@@ -184,6 +185,7 @@ class PredictionMixin(ScatterMixin):
                 frame["lower"], frame["upper"] = resampling.bootstrap_bounds(
                     quantity, draws, tail, fits.params, scatter.stretch(tail)
                 )
+        check_penalty(quantity.model)
         return open_unasked(frame, side, 0.0, top)
 
     def _interval(

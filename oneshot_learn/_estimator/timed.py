@@ -1,6 +1,7 @@
 """What the estimators for exact times share, under constant stresses or steps."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -22,6 +23,9 @@ from .validation import (
     reject,
     target_of,
 )
+
+# A beta is usable while no standard error is more than this many times that at beta 0.
+_GROWTH = 1.5
 
 PARAMETERS_DOC = """
     end_time : float or None, default=None
@@ -130,24 +134,30 @@ class TimedEstimator(LifeEstimator):
         if not model.beta or not model.lacks_variance(stopped_at, table):
             return
 
-        def usable(hundredths: int) -> bool:
+        @cache
+        def errors(hundredths: int) -> Array:
             variant = replace(model, beta=hundredths / 100)
-            return bool(
-                fit_objective(variant.objective(table), self._solver_options()).converged[0]
-            )
+            return fit_objective(variant.objective(table), self._solver_options()).std_errors()[0]
 
-        if not usable(0):
+        def largest(growth: float, high: int) -> int:
+            # The estimated shape moves with beta, so a limit is found by refitting.
+            low = 0
+            while high - low > 1:
+                middle = (low + high) // 2
+                usable = (errors(middle) <= growth * errors(0)).all()
+                low, high = (middle, high) if usable else (low, middle)
+            return low
+
+        if np.isnan(errors(0)).any():
             return
-        # The estimated shape moves with beta, so the limit is found by refitting.
-        low, high = 0, int(np.ceil(100 * model.beta))
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if usable(middle) else (low, middle)
+        limit = largest(1e100, int(np.ceil(100 * model.beta)))
         raise ValueError(
-            f"The largest usable beta for these data is {low / 100:g}. At beta={model.beta:g} the "
-            f"estimator has a variance only if the shape exceeds 2 beta / (1 + 2 beta) = "
-            f"{2 * model.beta / (1 + 2 * model.beta):.3g}, and the fitted shape is "
-            f"{np.exp(model.life.log_shape(stopped_at, table.X[:1])[0][0, 0]):.3g}."
+            f"The largest usable beta for these data: {largest(_GROWTH, limit + 1) / 100:g}. "
+            f"Above it the standard errors exceed {_GROWTH:g} times those at beta=0, and grow "
+            f"until the bounds say nothing; the very limit is {limit / 100:g}. At "
+            f"beta={model.beta:g} the estimator has a variance only if the shape exceeds "
+            f"2 beta / (1 + 2 beta) = {2 * model.beta / (1 + 2 * model.beta):.3g}, and the fitted "
+            f"shape is {np.exp(model.life.log_shape(stopped_at, table.X[:1])[0][0, 0]):.3g}."
         )
 
     def sample(

@@ -280,10 +280,8 @@ class WrapperMixin(Portable):
 
     def constants(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the constants in the engineer's units; see the estimator's ``constants``."""
-        estimator, level, altered = unwrap(self).estimator, self, list[str]()
-        while isinstance(level, Pipeline | WrapperMixin):
-            altered += getattr(level, "_altered", ())
-            level = level[-1] if isinstance(level, Pipeline) else level._inner()
+        estimator = unwrap(self).estimator
+        altered = [name for level in levels(self) for name in getattr(level, "_altered", ())]
         return tabulate(estimator, confidence, altered)
 
     def sample(self, X: ArrayLike | None, *args: Any, **kwargs: Any) -> Any:

@@ -18,7 +18,7 @@ from ._models import ONE_SHOT, STEP_STRESS, build
 
 # The library's remedies, as flags.
 _FLAGS = {
-    r"penalty=1\b": "--penalty 1",
+    r"Try penalty": "Try --penalty 1",
     r"shape='constant'": "--shape constant",
     r"(?:the|a) exponential family": "--family exponential",
     r"(use|with|try) beta=0\b": r"\1 --beta 0",
@@ -29,7 +29,7 @@ _FLAGS = {
     r"X_stress=None": "--no-stress",
     r"\bchange_times\b": "--change-times",
     r"\bend_time\b": "--end-time",
-    r"Raise max_iter\. If that does not help, there is": "It seems to have",
+    r" Raise max_iter to \d+\.": "",
     r"max_iter=": "",
 }
 

@@ -62,7 +62,7 @@ def about_robustness(test: Test, beta: float, comparison: pd.DataFrame | None) -
 
 def about_bounds(test: Test, options: Namespace, model: Any) -> Iterator[str]:
     """Warn where the delta method is known to mislead."""
-    if options.interval != "delta":
+    if options.interval != "delta" or options.penalty:
         return
     failed = test.y["n"].sum()
     survived = test.y["K"].sum() - failed

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.solver.table import Table
+from .._estimator.advice import Advisor
 from .._estimator.calls import takes_X_y
 from .._estimator.nested_fit import fit_nest, has_bound_only, innermost_input
 from .._estimator.validation import check_fraction, check_table, default_names
@@ -117,7 +118,10 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         with np.errstate(all="ignore"):
             alike = has_bound_only(self.estimator, X, y)  # then no group can stand out
             model = likelihood._build(likelihood._settings(names, table))
-            if not alike and (defect := model.defect(table, names)):
+            advisor = Advisor(
+                model, table, likelihood._labels(model, names), names, likelihood._solver_options()
+            )
+            if not alike and (defect := advisor.defect()):
                 raise ValueError(defect)
             groups, first, member = form_groups(table)
             if alike:
@@ -162,8 +166,8 @@ def _doubts(verdict: Verdict, table: Table, labels: pd.Index) -> list[str]:
     if verdict.needed:
         notes.append(
             f"The groups in {rows(verdict.needed)} contradict the others, but were kept, because "
-            "the model has no finite estimate without them. Check their records, or try a simpler "
-            "model or a penalty."
+            "the model has no finite estimate without them. Check their records, or pass what "
+            "earlier work says in assume=."
         )
     if verdict.slight:
         notes.append(

@@ -29,7 +29,7 @@ def outcome_defect(failed: float, survived: float) -> str | None:
     if failed == 0:
         return (
             "There are no failures at all, so no lifetime distribution can be estimated. Test "
-            "for longer or at a higher stress, or use a zero-failure (success-run) bound."
+            "for longer or at a higher stress."
         )
     if survived == 0:
         return (
@@ -71,7 +71,8 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
         if spread[j] <= 1e-13 * np.abs(X[:, j]).max():
             return (
                 f"The stress {names[j]!r} is constant, so its effect cannot be estimated. "
-                "Drop the column (X_stress=None means no stress), or test at a second level."
+                "Test at a second level. Drop the column only if service is at this same level "
+                "(X_stress=None means no stress)."
             )
     log_tau = np.log(tau / tau[0] if intercept else tau)
     if known:
@@ -90,46 +91,44 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
         return None
 
     conditions = len(group_rows([*X.T, tau])[1]) + (len(aged.X) < len(table.X))
-    exponential = "use the exponential family, which has no shape"
-    simpler = "use shape='constant'" if life.shape_columns else exponential
     if dependent is None:
         from_new = (table.starts == 0).any()
         if life.duds and logits not in known and not from_new:
             return (
                 "Every row is of units known to be working, so no dud can have been seen. Add "
-                "the first check of the units as a row with since=0, or use duds=False."
+                "the first check of the units as a row with since=0. With duds=False, the results "
+                "hold only for units that have passed such a check."
             )
         if conditions >= n_params:
             return None
-        dependent, simpler = n_params, "assume the fraction of duds or of immune units"
+        dependent = n_params
     if dependent < width <= conditions:
         others = [repr(names[j]) for j in slopes[: dependent - intercept]]
         return (
             f"The stress {names[slopes[dependent - intercept]]!r} is collinear with "
-            f"{', '.join(others)}, so their effects cannot be told apart. Drop one of them (for "
-            "one-hot columns, use drop='first'), or test at more combinations of the stresses."
+            f"{', '.join(others)}, so their effects cannot be told apart. Test at more "
+            "combinations of the stresses. Drop one of them only if they keep the same relation in "
+            "service, as one-hot columns do (use drop='first')."
         )
     if shape_intercept and span <= 1e-12:
         return (
             "There is only one inspection time, so the shape of the lifetime distribution cannot "
-            f"be estimated. Inspect at a second time, or {exponential}."
+            "be estimated. Inspect at a second time."
         )
-    if dependent < width:
-        simpler = "use fewer stresses"
     if conditions < n_params:
         return (
             f"There are too few conditions: {conditions} distinct combination(s) of stress and "
-            f"time cannot determine {n_params} parameters. Test at more conditions, or {simpler}."
+            f"time cannot determine {n_params} parameters. Test at more conditions."
         )
     if shape_intercept and dependent == width:
         return (
             "The inspection time is collinear with the stresses: each stress has one inspection "
             "time, so the effects of time and stress cannot be told apart. Inspect at two times "
-            f"under the same stress, or {exponential}."
+            "under the same stress."
         )
     return (
         "There are too few conditions to tell how the shape changes with stress. Inspect at two "
-        f"or more times under each stress, or {simpler}."
+        "or more times under each stress."
     )
 
 
@@ -155,19 +154,9 @@ def why_unbounded(model: Observation, params: Array, table: Table) -> str:
         )
     if not causes:
         causes.append("the loss is flat, or keeps falling, as the parameters grow without limit")
-    remedies = ["a larger penalty" if model.penalty else "penalty=1"]
-    if life.shape_columns:
-        remedies.append("shape='constant'")
-    elif life.family.has_shape:
-        remedies.append("the exponential family")
-    lead = "Try"
-    if model.beta > 0 and table.n.sum() < 0.05 * table.K.sum():
-        lead = "Failures are rare, and a robust fit can discard them, so first try beta=0. Then try"
-    elif model.beta > 0:
-        remedies.append("a smaller beta")
     return (
-        f"{'; and '.join(causes)}. {lead} {', '.join(remedies)}, or more devices at conditions "
-        "where some fail and some survive."
+        f"{'; and '.join(causes)}. A further test would need more devices at conditions where "
+        "some fail and some survive."
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..life.laws import Law, Tails
 from ..life.lives import law_of
-from ..observation import Observation
+from ..observation import OR_ASSUME, Observation
 from ..solver.table import Array, Mask, Table
 from . import checks, lots, totals
 from . import loss as one_shot_loss
@@ -24,6 +24,8 @@ def _log_likelihood(at: Tails, table: Table) -> Array:
 
 class Inspected(Observation):
     """A life observed through counts of failures: one-shot tests, and readouts."""
+
+    takes_penalty = True
 
     def index(self, params: Array, table: Table, order: int = 1) -> tuple[Law, Array, Array]:
         """Return a law, the ``z`` at which it gives each row's chance, and the gradient."""
@@ -52,7 +54,8 @@ class Inspected(Observation):
         table = self.informative(table)
         aged = table.rows(table.tau > 0)
         problem = checks.outcome_defect(aged.n.sum(), (aged.K - aged.n).sum())
-        return problem or checks.design_defect(self, table, names)
+        flaw = None if problem else checks.design_defect(self, table, names)
+        return problem or (flaw and flaw + OR_ASSUME)
 
     def identified(self, table: Table) -> Mask:
         aged, names = table.tau > 0, [""] * table.X.shape[1]
@@ -114,5 +117,6 @@ class Inspected(Observation):
         return [
             f"At beta={self.beta:g} the fit has all but discarded {count} of the "
             f"{table.n.sum():.0f} observed failures as outliers. If they are real, it overstates "
-            "reliability. Compare with beta=0 before relying on it."
+            "reliability at their ages, and can err either way at others. Compare with beta=0 "
+            "before relying on it."
         ]

@@ -68,18 +68,24 @@ class Timed(Observation):
         if varied.all():
             return (
                 "The failures come from too few combinations of the stresses "
-                f"{[names[j] for j in free]} to tell their effects apart. Drop one of them, or "
-                "test for longer at another combination."
+                f"{[names[j] for j in free]} to tell their effects apart. Test for longer at "
+                "another combination. Drop one of them only if they keep the same relation in "
+                "every row, and in service."
             )
         j = int(varied.argmin())
         if self.life.change_times:
             which, remedy = "", "Check change_times, test"
         else:
             which, remedy = f" of {names[free[j]]!r}", "Test"
+        # To pool units that were under other stresses would credit this one with their time.
+        if np.ptp(table.X if self.life.change_times else table.X[:, free[j]]) == 0:
+            drop = "Drop the column only if service is at this same level"
+            pool = f" {drop} (X_stress=None means no stress)."
+        else:
+            pool = ""
         return (
             f"There are failures at only one stress ({mean[0, j]:g}){which}, so its effect cannot "
-            f"be estimated. {remedy} for longer at another stress, or pass X_stress=None for a "
-            "test at one constant stress."
+            f"be estimated. {remedy} for longer at another stress.{pool}"
         )
 
     def log_likelihood(self, params: Array, table: Table) -> Array:
@@ -176,10 +182,10 @@ class Timed(Observation):
         return bool(self.life.family.early_power(s)[0] <= 2 * self.beta / (1 + 2 * self.beta))
 
     def why_unbounded(self, params: Array, table: Table) -> str:
-        remedies = ["the exponential family"] * self.life.family.has_shape
-        remedies += ["a smaller beta"] * (self.beta > 0)
+        stepped = bool(self.life.change_times)
         return (
             "the loss keeps falling as the parameters grow without limit, as it does when the "
-            "failure times are too few or tied, or lie only at the changes of stress. "
-            f"Try {''.join(f'{remedy}, or ' for remedy in remedies)}more failures in each step."
+            "failure times are too few or tied, or no unit outlived them"
+            f"{', or they lie only at the changes of stress' * stepped}. A further test would "
+            f"need more failures{' in each step' * stepped}."
         )
