@@ -93,7 +93,7 @@ class Advisor:
             stress = constant.values.reshape(len(K), -1)
             rise = (n - K * n.sum() / K.sum()) @ stress[:, 0] or np.ptp(stress, axis=1).max()
             sign = -1.0 if rise >= 0 else 1.0
-        return sign * (3.0 if strong else 1.0) / (np.ptp(constant.values) or 1.0)
+        return sign * (3.0 if strong else 1.0) / (float(np.ptp(constant.values)) or 1.0)
 
     def _assuming(self, beta: float, chosen: list[Constant]) -> bool:
         """Say whether to assume these constants gives a fit, at mild values and at strong ones."""

@@ -20,6 +20,9 @@ from oneshot_learn.outliers import OutlierScreen
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.preprocessing import Q10, Arrhenius, Eyring, InversePower
 
+# Several tests leave one of the two stresses out, which shows as scatter.
+pytestmark = pytest.mark.filterwarnings("ignore:The groups scatter")
+
 BOLTZMANN = 8.617333262e-5
 X, Y = datasets.load_electric_current(return_X_y=True)
 OVEN, AMPS = X[["temperature"]], X[["current"]]

@@ -31,6 +31,7 @@ def model():
 @pytest.mark.parametrize("beta", [0, 0.6])
 @pytest.mark.parametrize("penalty", [0, 1.5])
 @pytest.mark.parametrize("family", ONE_SHOT)
+@pytest.mark.filterwarnings("ignore:With penalty=")
 def test_units_pooling_and_order_do_not_matter(family, beta, penalty):
     def answer(X, tau, K, n, use=USE, t=6):
         fitted = ONE_SHOT[family](beta, penalty=penalty).fit(X, tau, K, n)

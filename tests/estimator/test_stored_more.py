@@ -209,6 +209,7 @@ def assert_same(old, new):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.filterwarnings("ignore:With penalty=")
 def test_models(stored, name):
     old, new, (_, test, use) = stored("models")[name], fitted(name), MODELS[name]
     assert repr(old) == repr(new) and old.warnings_ == new.warnings_
