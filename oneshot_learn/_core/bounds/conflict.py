@@ -49,6 +49,20 @@ class _Release(NamedTuple):
     fits: Fits
 
 
+def _spare(model: Observation, table: Table) -> float:
+    """Return the share of a timed test's failure times that is left to measure the shape.
+
+    A scale that can pass through all of them makes the likelihood unbounded in the shape, and a
+    few more still inflate the statistic.
+    """
+    shape = 1 + model.life.stresses(table.X)  # its place, after the scale's parameters
+    fixed = {assumption.place for assumption in model.assumed if not assumption.sd}
+    if isinstance(model, Inspected) or not model.life.family.has_shape or shape in fixed:
+        return 1.0
+    times = np.count_nonzero(table.n)
+    return max(times - len(set(range(shape)) - fixed), 0) / times
+
+
 def _release(
     model: Observation, table: Table, params: Array, own: Assumption, wide: float, options: Options
 ) -> _Release | None:
@@ -76,7 +90,7 @@ def _release(
     statistic += ((params[0, place] - mid) / sd) ** 2 if sd else 0.0
     if model.beta:  # a robust loss is on a scale of its own
         statistic *= np.nan_to_num((pull @ row / devices + sd**2) / variance, nan=1.0)
-    return _Release(float(statistic), model, fits)
+    return _Release(float(statistic) * _spare(model, table), model, fits)
 
 
 def _suggestion(
