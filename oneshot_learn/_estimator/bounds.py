@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
-from .._core.bounds import resampling
+from .._core.bounds import fractions, resampling
 from .._core.observation import Observation
-from .._core.solver.table import Array
-from ..exceptions import AssumptionWarning
+from .._core.solver.table import Array, Table
+from ..exceptions import AssumptionWarning, RobustnessWarning
 from .calls import warn
 from .validation import check_choice, check_fraction
 
@@ -59,3 +59,23 @@ def check_draws(draws: Array, tail: float, stacklevel: int) -> dict[str, int]:
             stacklevel=stacklevel,
         )
     return {"n_resamples": size, "n_failed": failed}
+
+
+def check_fractions(model: Observation, params: Array, table: Table, method: str) -> None:
+    """Warn where a delta or bootstrap interval cannot allow for duds or immune units."""
+    if method == "profile":
+        return
+    name = "The bootstrap" if method == "bootstrap" else "The delta method"
+    for fraction, place in fractions.estimated(model, params.shape[1]).items():
+        units = "duds" if fraction == "duds" else "immune units"
+        if params[0, place] < fractions.EDGE:
+            cause = f"The fraction of {units} is estimated at 0. {name} then allows for none"
+        elif method == "bootstrap" and units == "duds" and fractions.few_duds(model, params, table):
+            cause = f"The test shows only a few duds. {name} then allows for too few"
+        else:
+            continue
+        return warn(
+            f"{cause}, though the test cannot rule them out. Use method='profile', which does "
+            "allow for them.",
+            RobustnessWarning,
+        )

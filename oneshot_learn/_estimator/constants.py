@@ -27,6 +27,7 @@ class _Fraction(Quantity):
     """The fraction whose logit is the parameter at ``place``."""
 
     place: int
+    direct = False
 
     def linear(self, params: Array) -> tuple[Array, Array]:
         gradient = np.eye(params.shape[1])[self.place]

@@ -18,7 +18,7 @@ from .._core.fitting import Fits
 from .._core.observation import Observation
 from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
-from .bounds import check_draws, check_penalty, check_tail, open_unasked
+from .bounds import check_draws, check_fractions, check_penalty, check_tail, open_unasked
 from .exact import exact_interval
 from .plausible import check_plausible
 from .queries import Query, pair, read_mix
@@ -161,6 +161,7 @@ class PredictionMixin(ScatterMixin):
             return open_unasked(frame, side, 0.0, top)
         fits = self._fits()
         critical, scatter = self._critical(tail), self._widening(warn=False)
+        check_fractions(quantity.model, fits.params, self._table(), method)
         delta = method if method in quantity.delta_methods else "normal"
         with np.errstate(all="ignore"):
             interval = quantity.delta_interval(fits.params, fits.root[0], critical, delta)

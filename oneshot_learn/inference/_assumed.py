@@ -3,14 +3,12 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import special
 
+from .._core.bounds.fractions import EDGE, estimated
 from .._core.observation import Observation
 from .._core.solver.assumptions import ranges
 from .._core.solver.table import Array
 
-# A fraction below this is the estimate 0.
-_EDGE = special.logit(1e-6)
 # A fixed value may be repeated with this error, as when it is copied from a printed table.
 _ROUNDING = 1e-4
 
@@ -28,9 +26,7 @@ def contradicted(model: Observation, params: Array) -> list[int]:
 
 def at_edge(model: Observation, params: Array) -> list[int]:
     """Return the places of the fractions that ``params`` ``(p,)`` estimates at 0."""
-    assumed = {assumption.place for assumption in model.assumed}
-    places = range(len(params) - len(model.life.fractions), len(params))
-    return [j for j in places if params[j] < _EDGE and j not in assumed]
+    return [j for j in estimated(model, len(params)).values() if params[j] < EDGE]
 
 
 def refuse_fixed(model: Observation, labels: list[str], places: Iterable[int], so: str) -> None:

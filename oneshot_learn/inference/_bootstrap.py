@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._core.bounds import resampling
 from .._core.bounds.quantities import Kind
 from .._core.solver.table import Array
-from .._estimator.bounds import check_draws, check_tail, open_unasked
+from .._estimator.bounds import check_draws, check_fractions, check_tail, open_unasked
 from .._estimator.frames import Portable
 from .._estimator.wrappers import unwrap
 
@@ -180,6 +180,7 @@ def bootstrap(model: Any, n_resamples: int = 2000, random_state: Any = None) -> 
     estimator = unwrap(model).estimator
     draws = estimator._resample(n_resamples, random_state)
     estimator._widening()
+    check_fractions(estimator._model(), estimator._params(), estimator._table(), "bootstrap")
     params = pd.DataFrame(draws, columns=estimator.params_.index)
     result = BootstrapResult(copy.deepcopy(model), params)
     if result.n_failed > resampling.NEGLIGIBLE * result.n_resamples:

@@ -38,7 +38,7 @@ def life_interval(log_life: Array, error: Array, critical: Array | float, method
         width = critical * error
         interval = interval._replace(lower=np.exp(log_life - width), upper=np.exp(log_life + width))
     # An infinite mean has no gradient. As it is approached, the interval tends to (0, inf).
-    infinite = log_life == np.inf
+    infinite = (log_life == np.inf) | (error == np.inf)
     return interval._replace(
         std_error=np.where(infinite, np.inf, interval.std_error),
         lower=np.where(infinite | np.isnan(interval.lower), 0.0, interval.lower),

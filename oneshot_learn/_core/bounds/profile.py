@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from ..fitting import Fits
+from ..fitting import Fits, fit_tables
 from ..solver.linalg import dot_rows
 from ..solver.newton import descend
 from ..solver.objective import Objective
 from ..solver.restricted import Restricted
 from ..solver.restrictions import Restriction
 from ..solver.search import Options
-from ..solver.table import Array, Index, Table
+from ..solver.table import Array, Index, Mask, Table
+from . import fractions
 from .quantities import Quantity
 
 # Maps parameters (batch, p) to values (batch, rows) and their gradients.
 Function = Callable[[Array], tuple[Array, Array]]
+# Maps parameters and targets (batch,) to values that are zero where a function is on target.
+Equation = Callable[[Array, Array], tuple[Array, Array]]
 
 # A life that is not rejected at exp(150) times its estimate has no bound.
 _LIFE_REACH = 150.0
@@ -34,17 +37,23 @@ _TOGETHER = 16
 
 @dataclass(frozen=True)
 class _Level(Restriction):
-    """In problem ``i``, the row ``rows[i]`` of the function equals ``target[i]``."""
+    """In problem ``i``, the row ``rows[i]`` of the function equals ``target[i]``.
+
+    An ``equation`` says the same in a form that is easier to solve.
+    """
 
     function: Function
     rows: Index
     target: Array
+    equation: Equation | None = None
 
     def evaluate(self, objective: Objective, theta: Array, which: Index) -> tuple[Array, Array]:
-        value, gradient = self.function(objective.user_params(theta))
+        params, target = objective.user_params(theta), self.target[which]
+        value, gradient = self.equation(params, target) if self.equation else self.function(params)
         at = np.arange(len(theta)), self.rows[which]
         gradient = np.broadcast_to(gradient, (*value.shape, gradient.shape[-1]))[at]
-        return (value[at] - self.target[which])[:, None], (gradient @ objective.to_user)[:, None]
+        miss = value[at] if self.equation else value[at] - target
+        return miss[:, None], (gradient @ objective.to_user)[:, None]
 
 
 class _Walk:
@@ -54,6 +63,8 @@ class _Walk:
     distances from the start in the direction ``sign[i]``, and ``excess`` is the square root of
     the statistic less its critical value.
     """
+
+    equation: Equation | None = None
 
     def __init__(
         self, profile: "_Profile", function: Function, rows: Index, tests: Index, sign: Array
@@ -76,12 +87,14 @@ class _Walk:
         self.velocity = pull * (self.sign / variance)[:, None]
         unit = 1 / np.sqrt(dot_rows(self.velocity, self.velocity))
         self.stride = np.minimum(0.6 * critical * np.sqrt(variance), unit / 2)
+        if self.equation:  # the function itself may be about to leap
+            self.stride = np.minimum(self.stride, 1.0)
         self.near, self.excess = np.zeros(count), -critical
 
     def problem(self, walks: Index, distance: Array) -> Restricted:
         """Return the restricted problems of some walks, at these positions."""
         target = self.origin[walks] + self.sign[walks] * distance
-        level = _Level(self.function, self.rows[walks], target)
+        level = _Level(self.function, self.rows[walks], target, self.equation)
         return Restricted(self.profile.objective, level, self.tests[walks])
 
     def _try(self, walks: Index, distance: Array) -> tuple[Array, Array]:
@@ -224,7 +237,8 @@ class _Profile:
 
         walk = _Walk(self, working, rows, tests, 2.0 * side - 1)
         walk.begin(self.theta[tests])
-        walk.set_out(np.full(len(tests), _PARAMETER_REACH))
+        # A fraction that is estimated at 0 has a long way to come before it matters.
+        walk.set_out(_PARAMETER_REACH + np.maximum(-walk.sign * walk.origin, 0))
         return walk.theta.reshape(batch, 2 * p, p)
 
     def excess(self, problem: Restricted, theta: Array, loss: Array) -> Array:
@@ -260,9 +274,43 @@ class _Profile:
                 problem = shape.problem(walks, distance)
                 theta[walks] = problem.solve(self.options, theta[walks])[0].theta
         walk = _Walk(self, quantity.linear, rows, tests, sign)
+        if quantity.kind == "quantile" and quantity.direct and quantity.model.life.fractions:
+            walk.equation = partial(fractions.shortfall, quantity)
+            inside = (quantity.argument[rows] > 0) & (quantity.argument[rows] < 1)
+            walks = np.flatnonzero(np.isinf(estimate) & (sign * estimate < 0) & inside)
+            if len(walks):
+                estimate[walks], certain[walks] = self._come_in(quantity, walk, walks, theta)
         walk.begin(theta)
         bound = np.where(certain, estimate, walk.finish(np.where(certain, 0.0, reach)))
         return bound.reshape(len(signs), *value.shape)
+
+    def _come_in(
+        self, quantity: Quantity, walk: _Walk, walks: Index, theta: Array
+    ) -> tuple[Array, Mask]:
+        """Move the starts ``theta`` of quantiles that are estimated at 0 or infinity.
+
+        They move to the edge of the ages at which units wear out. Where the test rejects that
+        edge, the walk has nowhere to go: return which those are, and their bounds.
+        """
+        sign, at = walk.sign[walks], (walk.tests[walks], walk.rows[walks])
+        early, late = (
+            fractions.family_edge(quantity, self.params, end)[at] for end in (False, True)
+        )
+        edge, rejected = np.where(sign > 0, early, late), []
+        for target in edge - sign * _LIFE_REACH, edge:
+            level = _Level(walk.function, at[1], target, walk.equation)
+            problem = Restricted(self.objective, level, at[0])
+            found, loss = problem.solve(self.options, theta[walks])
+            rejected.append(self.excess(problem, found.theta, loss) > 0)
+        theta[walks] = found.theta
+        return np.where(rejected[0], -sign * np.inf, edge), rejected[1]
+
+    def rules_out_zero(self, place: int) -> Mask:
+        """Say for which tests the fraction whose logit is at ``place`` has a bound above 0."""
+        tests, gradient = np.arange(len(self.params)), np.eye(self.params.shape[1])[[place]]
+        walk = _Walk(self, lambda p: (p[:, [place]], gradient), 0 * tests, tests, 0.0 * tests - 1)
+        walk.begin(self.theta)
+        return walk.finish(self.params[:, place] - fractions.EDGE) > -np.inf
 
 
 def _log_shape(quantity: Quantity, params: Array) -> tuple[Array, Array]:
@@ -290,20 +338,50 @@ def profile_bounds(
     ratio at beta 0, and the Rao-type statistic otherwise. A bound that does not exist is the end
     of the quantity's range, and so is the one that ``side`` does not ask for.
     """
-    count, good = len(quantity.X), np.flatnonzero(fits.converged)
-    bounds = np.full((2, table.batch, count), np.nan)
-    bounds[0, good], bounds[1, good] = -np.inf, np.inf
     ends = np.array([0, 1])
     if side != "two-sided":
         ends = ends[[int((side == "upper") != (quantity.kind == "reliability"))]]
-    if len(good):
-        objective = quantity.model.objective(table.tests(good))
-        critical = np.broadcast_to(critical, table.batch)[good]
-        profile = _Profile(objective, fits.params[good], np.abs(critical).clip(1e-4), options)
-        # Below a confidence of one half, a one-sided bound is on the far side of the estimate.
-        signs = np.copysign(1.0, critical[0]) * (2.0 * ends - 1)
-        size = max(1, _TOGETHER // len(good))
-        for begin in range(0, count, size):
-            rows = np.arange(begin, min(begin + size, count))
-            bounds[np.ix_(ends, good, rows)] = profile.bounds(quantity.rows(rows), signs)
+    critical, model = np.broadcast_to(critical, table.batch), quantity.model
+    bounds = _linear_bounds(quantity, table, fits, critical, options, ends)
+    few = np.flatnonzero(fits.converged & fractions.few_duds(model, fits.params, table))
+    if len(few):  # also accept what a test with a continuity correction accepts
+        more = fractions.with_part_of_a_dud(table.tests(few), model.beta)
+        again = fit_tables(model, more, fits.params.shape[1], options)
+        low, high = _linear_bounds(quantity, more, again, critical[few], options, ends)
+        bounds[:, few] = np.fmin(bounds[0, few], low), np.fmax(bounds[1, few], high)
     return quantity.natural_bounds(*bounds)
+
+
+def _linear_bounds(
+    quantity: Quantity, table: Table, fits: Fits, critical: Array, options: Options, ends: Index
+) -> Array:
+    """Return the bounds ``(2, batch, rows)`` on the linear scale; only the ``ends`` are found."""
+    count, good = len(quantity.X), np.flatnonzero(fits.converged)
+    bounds = np.full((2, table.batch, count), np.nan)
+    bounds[0, good], bounds[1, good] = -np.inf, np.inf
+    if not len(good):
+        return bounds
+    table, critical, model = table.tests(good), critical[good], quantity.model
+    profile = _Profile(
+        model.objective(table), fits.params[good], np.abs(critical).clip(1e-4), options
+    )
+    immune = fractions.estimated(model, fits.params.shape[1]).get("immune")
+    if quantity.kind == "mean" and immune is not None:
+        # Any immune share makes the mean infinite, so only a life with none can bound it.
+        plain = fractions.without_immune(quantity)
+        again = fit_tables(plain.model, table, immune, options)
+        if not model.beta:  # that life has already used up some of the likelihood ratio
+            params = np.column_stack([again.params, np.full(len(good), fractions.EDGE)])
+            fall = model.measures(profile.params, table)[0] - model.measures(params, table)[0]
+            critical = np.sign(critical) * np.sqrt((critical**2 - 2 * fall.clip(0)).clip(1e-8))
+        low = _linear_bounds(plain, table, again, critical, options, np.array([0]))[0]
+        low = np.where(profile.rules_out_zero(immune)[:, None], np.inf, np.fmax(low, -np.inf))
+        bounds[0, good] = low
+        return bounds
+    # Below a confidence of one half, a one-sided bound is on the far side of the estimate.
+    signs = np.copysign(1.0, critical[0]) * (2.0 * ends - 1)
+    size = max(1, _TOGETHER // len(good))
+    for begin in range(0, count, size):
+        rows = np.arange(begin, min(begin + size, count))
+        bounds[np.ix_(ends, good, rows)] = profile.bounds(quantity.rows(rows), signs)
+    return bounds

@@ -1,7 +1,7 @@
 """The predictions that have intervals, behind one interface."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Quantity:
     kind: Kind
     X: Array
     argument: Array
+    # Whether it is the life's own prediction of that ``kind``, and not something derived.
+    direct: ClassVar[bool] = True
 
     @property
     def is_probability(self) -> bool:
@@ -67,6 +69,8 @@ class Quantity:
         value, gradient = self.linear(params)
         error = std_errors(root, gradient)
         if not self.is_probability:
+            if self.model.life.duds:  # a quantile of 0 is no certainty: there may be fewer duds
+                error = np.where((value == -np.inf) & (self.argument > 0), np.inf, error)
             return intervals.life_interval(value, error, critical, method)
         failure = self.kind == "failure_probability"
         law = self.model.life.law
@@ -78,6 +82,7 @@ class LifeRatio(Quantity):
     """A life at the rows of ``X``, over the same life at the rows of ``baseline``."""
 
     baseline: Array
+    direct = False
 
     def rows(self, index: Index | slice) -> Self:
         return replace(super().rows(index), baseline=self.baseline[index])

@@ -97,7 +97,7 @@ class InspectedObjective(LifeObjective):
         if len(X) > _BLOCK:
             blocks = [slice(row, row + _BLOCK) for row in range(0, len(X), _BLOCK)]
             self.parts = [(rows, self.design.rows(rows)) for rows in blocks]
-        size, ones = np.maximum(K, 1), np.ones((batch, 1))
+        size, ones = np.where(K > 0, K, 1), np.ones((batch, 1))
         self.failed, self.survived = n / size * ones, (K - n) / size * ones
         entropy = one_shot_loss.entropy(self.failed, self.survived, self.beta)
         self.entropy = dot_rows(self.share, entropy)
