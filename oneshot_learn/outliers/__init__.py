@@ -5,10 +5,10 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from .._core.inspected.lots import refuse_own_visits
 from .._core.solver.table import Table
 from .._estimator.advice import Advisor
 from .._estimator.calls import takes_X_y
@@ -30,6 +30,12 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
     ones cannot mask each other. At most half of the groups beyond the number of parameters are
     dropped; never one that the model needs for an estimate, or that is off by only one device.
 
+    General scatter is told from a bad group. Where it explains the misfit better, a group is
+    dropped only if it stands out from that scatter.
+
+    With readouts, the suspect is one readout or a whole lot. A dropped readout takes out only its
+    own spell: the later ones count the units that were then still working, and stay.
+
     A row is a group, except that rows of single devices at one condition form one group. So do
     the rows at one condition in a table that lists failures and survivors apart.
 
@@ -49,12 +55,16 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         The rows dropped.
     estimator_ : estimator
         The model, fitted to the other rows.
+    scatter_ : float
+        The variance between the groups kept over the binomial one, if general scatter was found
+        in place of bad groups; otherwise 1.
     report_ : DataFrame
         A row for each group, under the label of its first row: ``n_rows``, ``tau``, ``K``, the
         ``observed`` failures, those ``expected`` by the groups kept (at beta 0), the fall in
         ``deviance`` without it, its Bonferroni-adjusted ``p_value``, ``outlier`` and
         ``equally_suspect``. There is no p-value for a group that the model cannot do without,
-        or beyond the 200 most suspect.
+        or beyond the 200 most suspect. Readouts also have ``since``, and the rows of a dropped
+        lot share its ``deviance`` and ``p_value``.
     params_, covariance_, converged_, warnings_, n_features_in_, feature_names_in_
         Those of the model; ``warnings_`` starts with the screen's own.
 
@@ -95,7 +105,8 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         -----
         RobustnessWarning
             If groups are equally suspect, a suspect group is kept, most of the failures are
-            dropped, or the model still does not fit when no more may be dropped.
+            dropped, the model still does not fit when no more may be dropped, or the groups
+            scatter in general and the estimator has no ``dispersion``.
         """
         return self._fit_or_forget(X_stress, tau, K, n, since)
 
@@ -123,16 +134,19 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
             )
             if not alike and (defect := advisor.defect()):
                 raise ValueError(defect)
-            groups, first, member = form_groups(table)
+            refuse_own_visits(table, "Screening")
+            formed = form_groups(table, model.counted(table))
+            groups, first, _, member = formed
             if alike:
                 none: Dropped = frozenset()
-                unknown = np.full(len(first), np.nan)
-                verdict = Verdict(none, none, none, none, False, unknown, np.zeros(len(first)))
+                unknown, zeros = np.full(len(first), np.nan), np.zeros(len(first))
+                verdict = Verdict(none, none, none, none, False, unknown, zeros, zeros + 1)
             else:
-                verdict = Screening(likelihood, groups, names, alpha).verdict()
+                verdict = Screening(likelihood, formed, names, alpha).verdict()
 
         labels, numbers = y.index[first], np.arange(len(first))
-        self._tell(_doubts(verdict, groups, labels), RobustnessWarning, silent)
+        self._tell(_doubts(verdict, groups, labels, model.dispersion), RobustnessWarning, silent)
+        self.scatter_ = verdict.scatter
         self.outliers_ = np.isin(member, list(verdict.dropped))
         columns = {
             "n_rows": np.bincount(member[member >= 0]),
@@ -141,22 +155,32 @@ class OutlierScreen(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
             "observed": groups.n.astype(np.int64),
             "expected": verdict.expected,
             "deviance": verdict.fall,
-            "p_value": np.minimum(len(first) * special.chdtrc(1, verdict.fall), 1.0),
+            "p_value": verdict.pvalue,
             "outlier": self.outliers_[first],
             "equally_suspect": np.isin(numbers, list(verdict.rivals)),
         }
         self.report_ = pd.DataFrame(columns, index=labels)
+        if groups.since.any():
+            self.report_.insert(1, "since", groups.since)
         kept = ~self.outliers_
         self.estimator_ = fit_nest(clone(self.estimator), take_rows(X, kept), y[kept], silent)
 
 
-def _doubts(verdict: Verdict, table: Table, labels: pd.Index) -> list[str]:
+def _doubts(verdict: Verdict, table: Table, labels: pd.Index, dispersion: bool) -> list[str]:
     """Return what the user must be told about a screening."""
 
     def rows(groups: Dropped) -> str:
         return f"the row(s) {labels[sorted(groups)].tolist()}" if groups else "none"
 
     notes = []
+    if verdict.scatter > 1 and not dispersion:
+        others = f"Apart from {rows(verdict.dropped)}, no" if verdict.dropped else "No"
+        notes.append(
+            f"The groups scatter in general, with {verdict.scatter:.3g} times the binomial "
+            f"variance. {others} group can be singled out and dropped. Check the residuals for a "
+            "wrong law or family, or a missing stress. If the lots simply differ, use "
+            "dispersion=True: without it the intervals are too narrow."
+        )
     if verdict.rivals:
         notes.append(
             f"The groups in {rows(verdict.rivals)} are equally suspect: the data cannot tell which "

@@ -37,8 +37,7 @@ def inspections(data: Data, reliability: Callable[[Array], Array]) -> pd.DataFra
 def _groups(data: Data) -> Data:
     """Pool one-shot rows into groups, as ``OutlierScreen`` does. Age 0 is an age like any other."""
     codes = distinct(data.X)[1][:, None].astype(float)
-    ages = 1.0 + np.unique(data.tau, return_inverse=True)[1]
-    table, first, member = form_groups(Table(codes, ages, data.K, data.n))
+    table, first, _, member = form_groups(Table(codes, data.tau, data.K, data.n), data.K)
     flagged = np.bincount(member, data.flagged) > 0
     return data.take(first)._replace(K=table.K, n=table.n, flagged=flagged)
 

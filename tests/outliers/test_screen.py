@@ -8,7 +8,7 @@ from cases import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X, ONE_SHOT, scipy_law
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from oneshot_learn import ExponentialOneShot, LogNormalOneShot, WeibullStepStress
+from oneshot_learn import ExponentialOneShot, LogNormalOneShot, WeibullOneShot, WeibullStepStress
 from oneshot_learn.datasets import load_electro_explosive, load_solar_lighting
 from oneshot_learn.exceptions import RobustnessWarning
 from oneshot_learn.outliers import OutlierScreen
@@ -160,3 +160,82 @@ def test_three_sound_groups_are_not_dropped_to_spare_one_bad_one():
     with pytest.warns(RobustnessWarning, match="equally suspect"):
         screen = OutlierScreen(LogNormalOneShot(0)).fit(MODERATE_X, MODERATE_TAU, 100, n)
     assert np.flatnonzero(screen.outliers_).tolist() == [5]
+
+
+# Every group is off, upwards and downwards in turn.
+SCATTERED = [7, 62, 41, 86, 66, 52, 93, 80, 62, 98, 84, 99]
+
+
+def test_general_scatter_is_not_blamed_on_groups():
+    with pytest.warns(RobustnessWarning, match="scatter in general.*dispersion=True"):
+        screen = OutlierScreen(LogNormalOneShot(0)).fit(X, TAU, 100, SCATTERED)
+    plain = LogNormalOneShot(0).fit(X, TAU, 100, SCATTERED)
+    best = stats.binom.logpmf(SCATTERED, 100, np.divide(SCATTERED, 100)).sum()
+    reached = stats.binom.logpmf(SCATTERED, 100, plain.predict_failure_probability(X, TAU)).sum()
+    assert flagged(screen) == [] and screen.report_.p_value.min() > 0.05
+    assert screen.scatter_ == pytest.approx(2 * (best - reached) / 8)
+
+
+def test_one_wild_group_stands_out_from_scatter():
+    rng = np.random.default_rng(0)
+    stress, tau = np.tile(X, (4, 1)), np.tile(TAU, 4)
+    F = scipy_law("lognormal", MODERATE_PARAMS, stress).cdf(tau * rng.lognormal(0, 0.3, 48))
+    n = rng.binomial(100, F)
+    n[7] = 10
+    screen = OutlierScreen(LogNormalOneShot(0, dispersion=True)).fit(stress, tau, 100, n)
+    assert flagged(screen) == [7] and 2 < screen.dispersion_ < 8
+
+
+def lots(stresses, speeds):
+    """Return lots of 200 with the counts that they expect, if each ages at its own speed."""
+    times = np.array([0.0, 4, 8, 16, 24, 36])
+    lives = np.exp(6 - 0.1 * np.array(stresses)) / speeds
+    left = np.rint(200 * stats.norm.sf(np.log(times.clip(1e-9) / lives[:, None]) / 1.2))
+    return np.repeat(stresses, 5)[:, None], times, left
+
+
+def screened(stress, times, left):
+    count = len(left)
+    screen = OutlierScreen(LogNormalOneShot(0, shape="constant"))
+    K, n = left[:, :-1].ravel(), -np.diff(left).ravel()
+    return screen.fit(stress, np.tile(times[1:], count), K, n, since=np.tile(times[:-1], count))
+
+
+def test_a_bad_readout_goes_and_the_rest_of_its_lot_stays():
+    stress, times, left = lots([30, 40, 50], 1)
+    assert flagged(screened(stress, times, left)) == []
+    left[0, 3:] = np.rint(0.6 * left[0, 3:])  # an upset in the third spell
+    screen = screened(stress, times, left)
+    assert flagged(screen) == [2] and screen.report_.since[2] == 8
+    assert_allclose(screen.params_, [6, -0.1, np.log(1.2)], rtol=0.05)
+
+
+def test_a_bad_lot_goes_whole():
+    screen = screened(*lots([30, 30, 40, 40, 50, 50], np.array([1, 1, 2, 1, 1, 1])))
+    assert flagged(screen) == [10, 11, 12, 13, 14] and screen.report_.p_value[10] < 1e-4
+
+
+def test_three_lots_cannot_say_which_is_bad():
+    with pytest.warns(RobustnessWarning, match="scatter in general"):
+        assert flagged(screened(*lots([30, 40, 50], np.array([1, 2, 1])))) == []
+
+
+def test_rows_at_age_zero_count_where_there_are_duds():
+    tau, n = [0, 0, 0, 5, 10, 20, 30, 40], [6, 40, 6, 7, 14, 56, 126, 179]
+    screen = OutlierScreen(WeibullOneShot(0, duds=True)).fit(None, tau, 200, n)
+    assert flagged(screen) == [1] and screen.report_.expected[1] == pytest.approx(6, abs=0.5)
+
+
+def test_fixed_parameters_leave_groups_to_spare():
+    screen = OutlierScreen(WeibullOneShot(0, assume={"shape": 1}))
+    assert flagged(screen.fit(None, [10, 20, 30], 100, [39, 20, 78])) == [1]
+
+
+def test_a_bad_group_under_steps():
+    profiles, tau = [[1, 2]] * 3 + [[1, 3]] * 3 + [[2, 3]] * 2, np.array([4, 8, 12] * 2 + [4, 8])
+    rates = np.exp(0.7 * np.array(profiles) - 4)
+    exposure = rates[:, 0] * np.minimum(tau, 5) + rates[:, 1] * np.maximum(tau - 5, 0)
+    n = np.rint(-100 * np.expm1(-exposure))
+    n[4] = 20
+    screen = OutlierScreen(ExponentialOneShot(0, change_times=[5])).fit(profiles, tau, 100, n)
+    assert flagged(screen) == [4]

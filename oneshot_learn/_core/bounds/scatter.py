@@ -105,12 +105,15 @@ def groups_and_lots(table: Table) -> tuple[Index, Index]:
     return group, np.unique(group[lot[first]], return_inverse=True)[1]
 
 
-def _rank(matrix: Array) -> int:
-    """Count the independent columns, whatever their units."""
-    return _basis(matrix).shape[1]
+def scale_parameters(model: Observation, X: Array) -> int:
+    """Count the scale's parameters that the stresses determine, and that are not fixed."""
+    gradient = model.life.design(X).log_scales()[0]
+    gradient = np.delete(gradient, [a.place for a in model.assumed if not a.sd], axis=-1)
+    return _basis(np.vstack(list(gradient.swapaxes(0, 1)))).shape[1]
 
 
 def _basis(matrix: Array) -> Array:
+    """Return an orthonormal basis of the columns, whatever their units."""
     size = np.linalg.norm(matrix, axis=0)
     matrix = matrix[:, size > 0] / size[size > 0]
     if not matrix.size:
@@ -139,7 +142,9 @@ def _pvalue(residual: Array, gradient: Array, excess: Array) -> float:
 def _summed(label: Index, values: Array) -> Array:
     if values.ndim == 1:
         return np.bincount(label, values).astype(float)
-    return np.reshape([_summed(label, column) for column in values.T], (-1, label.max() + 1)).T
+    return np.reshape(
+        [_summed(label, column) for column in values.T], (values.shape[1], label.max() + 1)
+    ).T
 
 
 def measure(model: Inspected, params: Array, table: Table) -> Scatter:
@@ -169,10 +174,8 @@ def measure(model: Inspected, params: Array, table: Table) -> Scatter:
     moves = (
         np.where(variance > 0, failures * at.reverse_hazard, 0.0)[:, None] * gradient[0][:, free]
     )
-    # A slope that only its assumed range determines takes no degree of freedom from the data.
-    scale = model.life.design(table.X).log_scales()[0][..., free].reshape(-1, len(free))
     of_scale = free < model.life.intercept + model.life.stresses(table.X)
-    scale_count = _rank(scale)
+    scale_count = scale_parameters(model, table.X)
 
     levels: list[tuple[Any, ...]] = [
         (gap, variance, moves, K, scale_count + int((~of_scale).sum()))
