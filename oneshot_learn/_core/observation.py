@@ -41,7 +41,8 @@ class Observation(ABC):
 
     def informative(self, table: Table) -> Table:
         """Select the rows that are ``counted`` in any test of the batch."""
-        return table.rows(np.atleast_2d(self.counted(table)).max(axis=0) > 0)
+        counted = self.counted(table)
+        return table.rows((counted if counted.ndim == 1 else counted.max(axis=0)) > 0)
 
     def entering(self, table: Table) -> Array:
         """Return the units of one test that are first ``counted`` in each row."""
@@ -127,6 +128,8 @@ class LifeObjective(Objective):
         blocks = [frame.blocks[fraction] for fraction in model.life.fractions]
         self.logits = [block.place.start for block in blocks if block.intercept]
         self.plain = not (known or self.logits or penalty is not None)
+        # A straight life's laws are log-concave, so its likelihood has one maximum at most.
+        self.convex = self.plain and model.beta == 0 and model.life.straight
         # The precision that the ranges give, for a whole test.
         self.precision = np.zeros((self.size, self.size))
         if self.plain:

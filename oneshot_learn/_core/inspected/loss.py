@@ -6,6 +6,10 @@ from ..life.laws import Tails
 from ..solver.table import Array
 
 
+# Below this beta, p**beta / beta is so large that its changes need expm1.
+_SMALL_BETA = 0.05
+
+
 def power_log(log_p: Array, beta: float) -> Array:
     """Return ``p**beta / beta`` up to a constant, chosen to lose no digits at this beta."""
     if beta < 1e-100:
@@ -32,7 +36,7 @@ def _value(log_F: Array, log_R: Array, p: Array, q: Array, gap: Array, beta: flo
 
 
 def derivatives(at: Tails, p: Array, q: Array, beta: float) -> tuple[Array, Array, Array]:
-    """Return ``value``, and its two derivatives in ``z``."""
+    """Return ``value``, and the two derivatives in ``z`` of ``value / (1 + beta)``."""
     A, B = at.reverse_hazard, at.hazard
     if beta == 0:
         failed, survived = p * A, q * B
@@ -40,11 +44,15 @@ def derivatives(at: Tails, p: Array, q: Array, beta: float) -> tuple[Array, Arra
         return -(p * at.log_F + q * at.log_R), survived - failed, bend
     F = np.exp(at.log_F)
     gap = q * F - p * np.exp(at.log_R)  # F - p, to full precision in both tails
-    failed = (1 + beta) * np.exp(beta * at.log_F) * A
-    survived = (1 + beta) * np.exp(beta * at.log_R) * B
+    F_beta, R_beta = np.exp(beta * at.log_F), np.exp(beta * at.log_R)
+    if beta < _SMALL_BETA:
+        loss = _value(at.log_F, at.log_R, p, q, gap, beta)
+    else:
+        loss = gap * (F_beta - R_beta) + ((beta <= 2) - p * F_beta - q * R_beta) / beta
+    failed, survived = F_beta * A, R_beta * B
     both = failed + survived
     bend = (beta - 1) * (failed * A - survived * B) + both * at.slope
-    return _value(at.log_F, at.log_R, p, q, gap, beta), both * gap, bend * gap + both * A * F
+    return loss, both * gap, bend * gap + both * A * F
 
 
 def residual_weight(at: Tails, beta: float) -> Array:

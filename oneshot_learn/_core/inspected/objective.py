@@ -1,18 +1,17 @@
 """The loss of inspected tests, its derivatives, and the matrices J and K."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from ..life.design import Design
-from ..life.families import LogLocationScale
 from ..life.frame import frame_of_rows
 from ..life.jets import DUDS, IMMUNE, RATE, SHAPE, Jet
 from ..life.laws import Tails
 from ..life.lives import law_of
 from ..observation import LifeObjective, Observation, immune_guess
-from ..solver.linalg import dot_rows
-from ..solver.table import Array, Index, Table, group_rows
+from ..solver.linalg import dot_rows, every, trace
+from ..solver.table import Array, Index, Mask, Table, group_rows
 from . import loss as one_shot_loss
 from . import lots, starts
 
@@ -38,6 +37,15 @@ _ROBUST_MISFIT, _ROBUST_LOOSENESS = 2.0, 0.2
 _TELLING_GROUP = 5
 # With no misfit to speak of, or a small product, the first round found every rival.
 _ROBUST_MILD, _ROBUST_HARD = 1.2, 0.25
+# Small groups always leave the shape loose. Their minimum is still clear if the loss bends at
+# least this share as much as expected, and beta times the deviance is below this much for each
+# device in its group's minority: giving up on those is what a rival would cost. A varying shape,
+# readouts and steps have more ways to bend, and get the strict limits.
+_REGULAR, _REGULAR_STRICT = (0.7, 0.3), (0.9, 0.1)
+# With fewer such devices than this for each parameter, a step function can fit nearly as well.
+_MINORITY = 4
+# Single devices show a misfit only together: in this many bands, of this many rows on average.
+_BANDS, _BAND_ROWS = 20, 50
 
 
 def pooled(table: Table) -> Table:
@@ -80,7 +88,7 @@ class InspectedObjective(LifeObjective):
         K = np.atleast_2d(K)
         devices = K.sum(axis=1) * np.ones(batch)
         self.share = K / devices[:, None]
-        weights = self.share.mean(axis=0)
+        weights = self.share[0] if batch == 1 else self.share.mean(axis=0)
         self.when = life.moment(tau)
         self.since = life.moment(table.since) if table.since.any() else None
         self.log_tau = np.log(tau) if life.change_times else self.when.log_elapsed
@@ -91,53 +99,65 @@ class InspectedObjective(LifeObjective):
         penalty = _penalty(model, X, self.share, devices) if model.penalty else None
         super().__init__(model, frame, devices, table.drift, penalty)
 
+        self.convex &= self.since is None  # it is then a binomial regression
         self.design = frame.design(X)
         self.law = law_of(life.family, bool(life.fractions), self.since is not None)
-        self.parts = [(slice(None), self.design)]
-        if len(X) > _BLOCK:
-            blocks = [slice(row, row + _BLOCK) for row in range(0, len(X), _BLOCK)]
-            self.parts = [(rows, self.design.rows(rows)) for rows in blocks]
-        size, ones = np.where(K > 0, K, 1), np.ones((batch, 1))
-        self.failed, self.survived = n / size * ones, (K - n) / size * ones
-        entropy = one_shot_loss.entropy(self.failed, self.survived, self.beta)
+        size = np.where(K > 0, K, 1)
+        # Each row's share of the devices, and the fractions of it that failed and survived.
+        self._cells = np.empty((3, len(X), batch))
+        planes = self._cells.transpose(0, 2, 1)
+        planes[0], planes[1], planes[2] = self.share, n / size, (K - n) / size
+        self.share, self.failed, survived = planes
+        entropy = one_shot_loss.entropy(self.failed, survived, self.beta)
         self.entropy = dot_rows(self.share, entropy)
+        self.parts = [(self.design, self.when, self.since, self._cells)]
+        if len(X) > _BLOCK:
+            self.parts = [
+                (
+                    self.design.rows(r),
+                    self.when.take(r),
+                    self.since and self.since.take(r),
+                    self._cells[:, r],
+                )
+                for r in (slice(row, row + _BLOCK) for row in range(0, len(X), _BLOCK))
+            ]
 
-    def _blocks(
-        self, theta: Array, order: int
-    ) -> Iterator[tuple[slice, slice, Design, Jet, Tails]]:
-        """Evaluate the life in slices of tests and of rows."""
+    def _summed(
+        self, terms: Callable[..., list[Array]], theta: Array, which: Index, order: int
+    ) -> list[Array]:
+        """Evaluate the life in slices of tests and of rows, and add up some terms over the rows."""
         size = max(1, _BLOCK // self.design.count)
-        for begin in range(0, len(theta), size):
-            tests = slice(begin, begin + size)
-            for rows, design in self.parts:
-                lives = self.life.under(design, theta[tests], order)
-                since = self.since and lives.age(self.since.take(rows))
-                z = lives.index(lives.age(self.when.take(rows)), since)
-                yield tests, rows, design, z, self.law.tails(self.law.clipped(z.value))
+        if len(theta) > size:
+            chunks = (slice(begin, begin + size) for begin in range(0, len(theta), size))
+            sums = [self._summed(terms, theta[tests], which[tests], order) for tests in chunks]
+            return [np.concatenate(parts) for parts in zip(*sums, strict=True)]
+        total: list[Array] = []
+        for design, when, since, cells in self.parts:
+            lives = self.life.under(design, theta, order)
+            z = lives.index(lives.age(when), since and lives.age(since))
+            at = self.law.tails(self.law.clipped(z.value))
+            cells = cells if cells.shape[2] == 1 else cells.take(which, axis=2)
+            part = terms(design, z, at, cells.transpose(0, 2, 1))
+            total = [a + b for a, b in zip(total, part, strict=True)] if total else part
+        return total
 
     def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
-        count, p = theta.shape
-        loss = self.entropy[which] / (1 + self.beta)
-        gradient, hessian = np.zeros((count, p)), np.zeros((count, p, p))
-        for tests, rows, design, z, at in self._blocks(theta, 2):
-            cells = which[tests], rows
-            value, first, second = one_shot_loss.derivatives(
-                at, self.failed[cells], self.survived[cells], self.beta
-            )
-            share = self.share[cells] / (1 + self.beta)
-            z = z.through(value, first * share, second * share)
-            loss[tests] += dot_rows(share, value)
-            gradient[tests] += design.vector(z.first)
-            hessian[tests] += design.matrix(z.second)
-        return loss, gradient, hessian
+        loss, gradient, hessian = self._summed(self._loss, theta, which, 2)
+        return (loss + self.entropy[which]) / (1 + self.beta), gradient, hessian
+
+    def _loss(self, design: Design, z: Jet, at: Tails, cells: Array) -> list[Array]:
+        share = cells[0]
+        value, first, second = one_shot_loss.derivatives(at, cells[1], cells[2], self.beta)
+        z = z.through(value, first * share, second * share)
+        return [dot_rows(share, value), design.vector(z.first), design.matrix(z.second)]
 
     def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
-        J, K = np.zeros((2, *theta.shape, theta.shape[1]))
-        for tests, rows, design, z, at in self._blocks(theta, 1):
-            weights = one_shot_loss.information_weights(at, self.beta)
-            for total, weight in zip((J, K), weights if self.beta else weights[:1], strict=False):
-                total[tests] += design.matrix(z.outer(weight * self.share[which[tests], rows]))
-        return J, K if self.beta else J
+        matrices = self._summed(self._information, theta, which, 1)
+        return matrices[0], matrices[-1]
+
+    def _information(self, design: Design, z: Jet, at: Tails, cells: Array) -> list[Array]:
+        weights = one_shot_loss.information_weights(at, self.beta)[: 2 if self.beta else 1]
+        return [design.matrix(z.outer(weight * cells[0])) for weight in weights]
 
     def _groups(
         self, which: Index, stride: int = 1, room: float = 0.1
@@ -194,11 +214,11 @@ class InspectedObjective(LifeObjective):
         return theta
 
     def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
-        if self.beta == 0 and self._concave:
+        if self.convex:
             return np.zeros(len(loss), dtype=np.intp)
         groups, shape = (self.share > 0).sum(axis=1), self.frame.blocks[SHAPE].place
         misfit = 2 * self.devices * loss / 0.5**self.beta / np.maximum(groups - self.size, 1)
-        looseness = np.sqrt(np.einsum("bii->b", covariance[:, shape, shape]))
+        looseness = np.sqrt(trace(covariance[:, shape, shape]))
         both = misfit * looseness
         if self.beta == 0:
             clear = (misfit < _LIKELIHOOD_MISFIT) & (looseness < _LIKELIHOOD_LOOSENESS)
@@ -208,20 +228,39 @@ class InspectedObjective(LifeObjective):
             clear = (misfit < _ROBUST_MISFIT) & (looseness < _ROBUST_LOOSENESS)
             clear &= (self.devices >= _TELLING_GROUP * groups) & (self.beta <= 1)
             hard = ~((misfit < _ROBUST_MILD) | (both < _ROBUST_HARD))
+            if theta is not None and not self.logits and self.beta <= 1 and not every(clear):
+                tests = np.flatnonzero(~clear & (loss < np.inf))
+                clear[tests] = self._regular(theta[tests], tests, misfit[tests], looseness[tests])
         # A fraction can always trade places with a tail of the family.
         return np.where(clear & (not self.logits), 0, 1 + hard)
 
-    @property
-    def _concave(self) -> bool:
-        """Whether the likelihood is that of a binomial GLM, which has one maximum at most."""
-        life = self.life
-        simple = self.since is None and not (life.shape_columns or life.change_times)
-        return (
-            isinstance(life.family, LogLocationScale)
-            and simple
-            and self.plain
-            and not life.fractions
+    def _regular(self, theta: Array, which: Index, misfit: Array, looseness: Array) -> Mask:
+        """Say which robust minima of small groups show no sign of giving up on any outcome."""
+        life, K, failed = (
+            self.life,
+            self.share[which] * self.devices[which, None],
+            self.failed[which],
         )
+        simple = self.since is None and not (life.shape_columns or life.change_times)
+        bend, strain = _REGULAR if simple else _REGULAR_STRICT
+        minority = dot_rows(K, np.minimum(failed, 1 - failed))
+        total = misfit * np.maximum((K > 0).sum(axis=1) - self.size, 1)
+        calm = (self.beta * total < strain * minority) & (minority >= _MINORITY * self.size)
+        calm &= misfit < _LIKELIHOOD_MISFIT
+        if self.design.count >= _BANDS * _BAND_ROWS and len(which):
+            bend, banded = _REGULAR_STRICT[0], self._summed(self._bands, theta, which, 0)
+            squares = self.devices[which] * np.nansum(banded[0] ** 2 / banded[1], axis=1)
+            calm = (squares < _ROBUST_MISFIT * _BANDS) & (looseness < _ROBUST_LOOSENESS)
+        if calm.any():
+            calm[calm] = self.bends_as_expected(theta[calm], which[calm], bend)
+        return calm
+
+    def _bands(self, design: Design, z: Jet, at: Tails, cells: Array) -> list[Array]:
+        """Sum the excess of failures, and its variance, in bands of the chance of failure."""
+        F, size = np.exp(at.log_F), len(z.value) * _BANDS
+        band = (F * (_BANDS - 1e-9)).astype(np.intp) + np.arange(0, size, _BANDS)[:, None]
+        terms = cells[0] * (cells[1] - F), cells[0] * F * (1 - F)
+        return [np.bincount(band.ravel(), t.ravel(), size).reshape(-1, _BANDS) for t in terms]
 
     def other_starts(self, theta: Array, which: Index, count: int) -> Array:
         rows = self.design.count

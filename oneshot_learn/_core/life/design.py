@@ -43,6 +43,7 @@ class Design:
     ) -> None:
         self.count, self.size = count, size
         self.columns, self.offsets, self.steps = columns, offsets, steps
+        self._shifted = {c for c, offset in offsets.items() if len(offset) > 1 or offset[0]}
 
     def rows(self, rows: Index | slice) -> "Design":
         """Select rows."""
@@ -60,7 +61,11 @@ class Design:
         for c, offset in self.offsets.items():
             if c in self.columns:
                 place, Z = self.columns[c]
-                at[c] = theta[:, place] @ Z.T + offset
+                # With many tests of few rows, NumPy is far quicker along the tests.
+                few = len(theta) > self.count
+                at[c] = (Z @ theta.T[place]).T if few else np.dot(theta[:, place], Z.T)
+                if c in self._shifted:
+                    at[c] = at[c] + offset
             else:
                 at[c] = np.zeros((len(theta), 1)) + offset
         return at
@@ -90,11 +95,12 @@ class Design:
 
     @cached_property
     def _products(self) -> Array:
-        planes = []
-        for i, j in combinations_with_replacement(range(len(self.columns)), 2):
-            product = self._stacked[i, :, :, None] * self._stacked[j, :, None, :]
-            planes.append(product if i == j else product + product.transpose(0, 2, 1))
-        return np.concatenate(planes).reshape(-1, self.size**2)
+        blocks = list(combinations_with_replacement(self.columns.values(), 2))
+        planes = np.zeros((self.size, self.size, len(blocks), self.count))
+        for k, ((left, a), (right, b)) in enumerate(blocks):
+            planes[left, right, k] = product = a.T[:, None] * b.T
+            planes[right, left, k] = product.swapaxes(0, 1)
+        return planes.reshape(self.size**2, -1).T
 
     def vector(self, first: First) -> Array:
         """Sum derivatives ``(batch, rows)`` over the rows, into a gradient."""

@@ -9,6 +9,9 @@ from scipy import special
 from ..solver.table import Array
 
 
+_LEAST = np.exp(-700.0)
+
+
 class Tails(NamedTuple):
     """A law with the distribution function ``F = 1 - R`` and the density ``g``, at ``z``."""
 
@@ -111,11 +114,11 @@ class SmallestExtreme(Law):
 
     def tails(self, z: Array) -> Tails:
         u = np.exp(z)
-        R, F = np.exp(-u), -np.expm1(-u)
-        far = z < -36  # there F equals u to the last digit, and may underflow
-        log_F = np.where(z > 0, np.log1p(-R), np.where(far, z, np.log(F)))
-        reverse_hazard = np.where(far, 1.0, np.where(R > 0, u * R / F, 0.0))
-        return Tails(log_F, -u, reverse_hazard, u, 1 - u)
+        # Below -700, F equals u to the last digit and may underflow; above 800, R is zero.
+        usable = np.minimum(np.maximum(u, _LEAST), 800.0)
+        odds = 1 / np.expm1(usable)  # of survival
+        log_F = np.minimum(z + 700, 0.0) - np.log1p(odds)
+        return Tails(log_F, -u, usable * odds, u, 1 - u)
 
     def quantile(self, q: Array) -> Array:
         return np.log(-np.log1p(-q))

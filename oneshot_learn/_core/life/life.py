@@ -10,7 +10,7 @@ from ..solver.table import Array
 from . import quadrature
 from .design import Design, with_intercept
 from .exposure import Moment, Steps
-from .families import Family
+from .families import Family, LogLocationScale
 from .jets import DUDS, IMMUNE, RATE, SHAPE, SLOPE, Jet
 from .laws import Law
 from .lives import Age, Lives, law_of
@@ -54,6 +54,12 @@ class Life:
         """The law that turns ``index`` into a probability."""
         return law_of(self.family, self.duds or self.immune)
 
+    @property
+    def straight(self) -> bool:
+        """Whether the index is linear in some parameters: the shape, and it times the scale's."""
+        simple = not (self.shape_columns or self.change_times or self.duds or self.immune)
+        return simple and isinstance(self.family, LogLocationScale)
+
     @cached_property
     def starts(self) -> Array:
         """The time at which each step starts."""
@@ -62,7 +68,7 @@ class Life:
     @cached_property
     def log_durations(self) -> Array:
         """The log of the length of each step; the last never ends."""
-        return np.log(np.diff(self.starts, append=np.inf))
+        return np.log(np.array([*self.change_times, np.inf]) - self.starts)
 
     def stresses(self, X: Array) -> int:
         """Count the stresses in these columns."""

@@ -7,6 +7,7 @@ from .table import Array, Mask
 
 # A pivot this small beside its diagonal element is rounding error.
 _SINGULAR = 1e-14
+_VECDOT = getattr(np, "vecdot", None)  # from NumPy 2
 
 
 def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
@@ -17,8 +18,9 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     p = A.shape[-1]
     if len(A) == 1 and p:  # one call of LAPACK is quicker than the loop below
         factor, x, failed = lapack.dposv(A[0], b[0])
-        positive = not failed and (factor.diagonal() ** 2 > _SINGULAR * A[0].diagonal()).all()
-        return x[None] * (np.nan if failed else 1.0), np.array([positive])
+        pivots = zip(factor.diagonal().tolist(), A[0].diagonal().tolist(), strict=True)
+        positive = not failed and all(root * root > _SINGULAR * size for root, size in pivots)
+        return x[None] * np.nan if failed else x[None], np.array([positive])
     # Gauss-Jordan elimination, with the batch as the contiguous axis.
     work = np.empty((p, p + b.shape[-1], len(A)))
     work[:, :p], work[:, p:] = A.transpose(1, 2, 0), b.transpose(1, 2, 0)
@@ -39,6 +41,10 @@ def inverse_positive(A: Array) -> Array:
 
 def square_root(A: Array) -> Array:
     """Return ``L`` with ``L @ L.T == A``, for a finite positive semi-definite ``A``."""
+    try:
+        return np.linalg.cholesky(A)
+    except np.linalg.LinAlgError:  # some are singular
+        pass
     size = np.sqrt(np.abs(A.diagonal(axis1=-2, axis2=-1)))
     size = np.where(size > 0, size, 1.0)[..., None]
     values, vectors = np.linalg.eigh(A / size / size.swapaxes(-1, -2))
@@ -47,7 +53,19 @@ def square_root(A: Array) -> Array:
 
 def dot_rows(a: Array, b: Array) -> Array:
     """Return the inner products along the last axis."""
+    if a.size < 512 and _VECDOT:  # for a small array, einsum's own setting up costs more
+        return _VECDOT(a, b)
     return np.einsum("...i,...i->...", a, b)
+
+
+def trace(A: Array) -> Array:
+    """Return the trace of each matrix."""
+    return np.add.reduce(A.diagonal(0, 1, 2), axis=1)
+
+
+def every(mask: Mask) -> bool:
+    """Say whether all are true, in a third of the time that ``all`` takes on a few."""
+    return np.count_nonzero(mask) == mask.size
 
 
 def triangular_factor(columns: Array) -> Array:

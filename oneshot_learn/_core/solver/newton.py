@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .linalg import dot_rows, solve_positive
+from .linalg import dot_rows, every, solve_positive
 from .table import Array, Index, Mask
 
 # Parameters are logs, on whitened columns: beyond this their exponentials overflow.
@@ -26,6 +26,9 @@ class Status(IntEnum):
     UNBOUNDED = 1  # the loss keeps falling, or is flat, as the parameters run off
     MAX_ITER = 2
     UNIDENTIFIED = 3  # the table cannot determine the parameters
+
+
+_UNBOUNDED, _MAX_ITER = int(Status.UNBOUNDED), int(Status.MAX_ITER)  # NumPy is slow with enums
 
 
 class Smooth(Protocol):
@@ -63,7 +66,7 @@ def _direction(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
     """Return a descent step, and whether it is the true Newton step."""
     solution, newton = solve_positive(hessian, gradient[..., None])
     step = -solution[..., 0]
-    if not newton.all():
+    if not every(newton):
         # Taking the size of each curvature turns a saddle's attraction into escape.
         bent = ~newton
         H = hessian[bent]
@@ -77,7 +80,13 @@ def _direction(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
 
 
 def _finite(loss: Array, gradient: Array, hessian: Array) -> Mask:
-    return np.isfinite(loss + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
+    ones = np.ones(hessian.shape[1] ** 2)  # a product is far quicker than a sum over short axes
+    total = gradient @ ones[: gradient.shape[1]] + hessian.reshape(-1, len(ones)) @ ones
+    return np.isfinite(loss + total)
+
+
+def _take(runs: Index, *arrays: Any) -> list[Any]:
+    return [array.take(runs, axis=0) for array in arrays]
 
 
 def descend(
@@ -97,61 +106,58 @@ def descend(
     """
     tol = min(tol, _LOOSEST)
     loss, gradient, hessian = problem.evaluate(start, which)
-    live = np.flatnonzero(_finite(loss, gradient, hessian))
     end = Descent(
         start.copy(),
-        np.full(len(start), np.inf),
-        np.full(len(start), Status.UNBOUNDED, dtype=np.int8),
+        np.zeros(len(start)) + np.inf,
+        np.zeros(len(start), dtype=np.int8) + np.int8(_UNBOUNDED),
         np.zeros(len(start), dtype=np.intp),
     )
-    theta, loss, gradient, hessian = start[live], loss[live], gradient[live], hessian[live]
-    which = which[live]
-    radius = np.ones(len(live))
+    live = _finite(loss, gradient, hessian).nonzero()[0]
+    theta, loss, gradient, hessian, which = _take(live, start, loss, gradient, hessian, which)
+    flatness = problem.flatness[which]
     previous = np.zeros(len(live))  # the last step, if it was a whole Newton step
+    radius = previous + 1
 
-    for iteration in range(1, max_iter + 1):
-        if not len(live):
-            break
+    for iteration in range(1, max_iter + 1 if len(live) else 0):
         step, newton = _direction(gradient, hessian)
-        length = np.sqrt(dot_rows(step, step))
-        gain = -dot_rows(gradient, step)
-        converged = newton & np.where(
-            length < 0.1 * previous, length <= tol, length <= (previous > 0) * _NOISE
-        )
-        converged |= newton & (length <= min(tol, _NOISE))
-        lost = ~(gain > problem.flatness[which] * length**2) | (radius < 1e-10)
-        lost |= dot_rows(theta, theta) > _LIMIT**2
+        square, gain = dot_rows(step, step), -dot_rows(gradient, step)
+        length = np.sqrt(square)
+        go = (gain > flatness * square) & (radius >= 1e-10) & (dot_rows(theta, theta) <= _LIMIT**2)
         if ceiling is not None and iteration > _GRACE:
-            lost |= loss - _HOPE * gain > ceiling[live]
-        done = converged | lost if iteration < max_iter else np.ones_like(lost)
-        if done.any():
+            go &= ~(loss - _HOPE * gain > ceiling[live])
+        close = converged = newton & (length < _LOOSEST)
+        if np.count_nonzero(close):
+            slow = np.where(previous > 0, _NOISE, min(tol, _NOISE))
+            converged = close & (length <= np.where(length < 0.1 * previous, tol, slow))
+        stay = go > converged
+        if iteration == max_iter or not every(stay):
+            done = slice(None) if iteration == max_iter else (~stay).nonzero()[0]
             ended, won = live[done], converged[done]
             end.theta[ended] = theta[done] + np.where(won[:, None], step[done], 0.0)
             end.loss[ended] = loss[done] - np.where(won, gain[done] / 2, 0.0)
-            end.status[ended] = np.where(
-                won, Status.CONVERGED, np.where(lost[done], Status.UNBOUNDED, Status.MAX_ITER)
-            )
+            end.status[ended] = np.where(won, 0, np.where(go[done], _MAX_ITER, _UNBOUNDED))
             end.n_iter[ended] = iteration
-            if done.all():
+            if len(ended) == len(live):
                 break
-            go = ~done
-            live, which, theta, loss = live[go], which[go], theta[go], loss[go]
-            gradient, hessian, step, newton = gradient[go], hessian[go], step[go], newton[go]
-            length, gain, radius = length[go], gain[go], radius[go]
+            kept = stay.nonzero()[0]
+            live, which, theta, loss, gradient = _take(kept, live, which, theta, loss, gradient)
+            hessian, step, newton, close = _take(kept, hessian, step, newton, close)
+            length, gain, radius, flatness = _take(kept, length, gain, radius, flatness)
 
         share = np.minimum(1.0, radius / length)
         trial = theta + share[:, None] * step
         new = problem.evaluate(trial, which)
-        whole = newton & (share == 1)
-        # Near a minimum the fall is lost in rounding, and the quadratic model is exact.
-        slack = np.where(whole & (length < 1e-4), 1e-9, 1e-14) * np.abs(loss) + 1e-15 * whole
-        accepted = (new[0] <= loss - 1e-4 * share * gain + slack) & _finite(*new)
-        taken = share * length
-        previous = np.where(accepted & whole, taken, 0.0)
-        radius = np.where(accepted, np.maximum(radius, 2 * taken), 0.3 * taken)
-        if accepted.all():
-            theta, (loss, gradient, hessian) = trial, new
-        else:
-            for old, value in zip((theta, loss, gradient, hessian), (trial, *new), strict=True):
-                old[accepted] = value[accepted]
+        whole, taken = newton & (radius >= length), share * length
+        rise, finite = new[0] - loss + 1e-4 * share * gain, _finite(*new)
+        accepted = (rise <= 0) & finite
+        if not every(accepted):
+            # Near a minimum the fall is lost in rounding, and the quadratic model is exact.
+            slack = np.where(whole & close, 1e-9, 1e-14) * np.abs(loss) + 1e-15 * whole
+            accepted = (rise <= slack) & finite
+            back = (~accepted).nonzero()[0]
+            for value, old in zip((trial, *new), (theta, loss, gradient, hessian), strict=True):
+                value[back] = old[back]
+            radius[back], taken[back] = 0.3 * taken[back], 0.0
+        theta, (loss, gradient, hessian) = trial, new
+        previous, radius = taken * whole, np.maximum(radius, 2 * taken)
     return end

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .linalg import inverse_positive
-from .table import Array, Index
+from .linalg import inverse_positive, solve_positive, trace
+from .table import Array, Index, Mask
 
 # A working parameter whose standard error exceeds this is, for every purpose, at infinity.
 _LARGEST_ERROR = 1e4
@@ -26,6 +26,9 @@ class Objective(ABC):
     to_user, shift : ndarray of shapes (p, size) and (p,)
         The user's parameters are ``to_user @ theta + shift``. A fixed one has a row of zeros.
     """
+
+    # Whether the loss is known to be convex in some parameters, and so to need no search.
+    convex = False
 
     def __init__(self, beta: float, devices: Array, to_user: Array, shift: Array) -> None:
         self.beta = beta
@@ -61,9 +64,18 @@ class Objective(ABC):
         """Return the working parameters' sandwich covariance; NaN where it is undetermined."""
         J, K = self.information(theta, which)
         inverse = inverse_positive(J)
-        flat = ~(np.einsum("bii->b", inverse) * self.flatness[which] < 1)
-        inverse[flat] = np.nan
-        return inverse @ K @ inverse / self.devices[which, None, None]
+        inverse[~(trace(inverse) * self.flatness[which] < 1)] = np.nan
+        return (inverse if K is J else inverse @ K @ inverse) / self.devices[which, None, None]
+
+    def bends_as_expected(self, theta: Array, which: Index, share: float) -> Mask:
+        """Say where the Hessian is at least this share of ``J``, in every direction.
+
+        A robust loss flattens as it starts to give up on some outcomes, long before the minimum
+        that gives them up is the lower one.
+        """
+        _, gradient, hessian = self.evaluate(theta, which)
+        excess = hessian - share * self.information(theta, which)[0]
+        return solve_positive(excess, gradient[..., None])[1]
 
     @abstractmethod
     def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:

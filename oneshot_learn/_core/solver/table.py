@@ -37,7 +37,7 @@ class Table(NamedTuple):
     @property
     def batch(self) -> int:
         """The number of tests."""
-        return max(len(column) if column.ndim == 2 else 1 for column in self[1:])
+        return max([len(column) for column in self[1:] if column.ndim == 2], default=1)
 
     def tests(self, index: Index | Mask | slice | int) -> "Table":
         """Select tests from the batch; an integer gives a single, unbatched test."""
@@ -45,7 +45,11 @@ class Table(NamedTuple):
 
     def rows(self, index: Index | Mask | slice) -> "Table":
         """Select rows in every test."""
-        if isinstance(index, np.ndarray) and index.dtype == bool and index.all():
+        if (
+            isinstance(index, np.ndarray)
+            and index.dtype == bool
+            and np.count_nonzero(index) == index.size
+        ):
             return self
         tau, K, n, since = (c[..., index] if c.ndim else c for c in self[1:5])
         return Table(self.X.T[:, index].T, tau, K, n, since, self.drift)

@@ -10,7 +10,7 @@ from ..life.frame import Frame
 from ..life.jets import RATE
 from ..life.life import Life
 from ..observation import LifeObjective, Observation
-from ..solver.linalg import dot_rows
+from ..solver.linalg import dot_rows, trace
 from ..solver.table import Array, Index, Table, label_rows
 from . import spells
 from .points import BLOCK, Outcomes, Points, at_ends
@@ -191,8 +191,10 @@ class TimedObjective(LifeObjective):
         return self.starts.first(which)
 
     def doubt(self, loss: Array, covariance: Array, theta: Array | None = None) -> Index:
+        if self.convex:
+            return np.zeros(len(loss), dtype=np.intp)
         family = self.size - len(self.logits)
-        loose = ~(np.einsum("bii->b", covariance[:, :family, :family]) < _LOOSE)
+        loose = ~(trace(covariance[:, :family, :family]) < _LOOSE)
         if not self.beta:  # immune units can always trade places with a long tail
             return (loose | bool(self.logits)).astype(np.intp)
         if theta is None:
