@@ -34,7 +34,7 @@ class Fits(NamedTuple):
     @property
     def converged(self) -> Mask:
         """Which fits are finite minima."""
-        return self.status == Status.CONVERGED
+        return self.status == int(Status.CONVERGED)
 
     def std_errors(self, gradient: Array | None = None) -> Array:
         """Return standard errors, of the parameters or of functions with these gradients."""
@@ -51,7 +51,7 @@ def fit_objective(objective: Objective, options: Options, start: Array | None = 
     if start is not None:
         start = np.tile(objective.working_params(start), (len(objective.devices), 1))
     found = search(objective, options, start)
-    good = found.status == Status.CONVERGED
+    good = found.status == int(Status.CONVERGED)
     root = np.full((len(good), *objective.shift.shape * 2), np.nan)
     root[good] = objective.user_root(square_root(found.covariance[good]))
     return Fits(objective.user_params(found.theta), root, *found[2:])

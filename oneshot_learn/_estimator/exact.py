@@ -60,9 +60,11 @@ def without_estimate(
     K, n = (float(column @ (table.tau > 0)) for column in (table.K, table.n))
     if not K or 0 < n < K:
         return None
+    if n and not model.assumed:
+        return None
     obstacle = exact_obstacle(model, labels, names)
     if n:
-        stuck = model.assumed and not obstacle and not model.identified(table).all()
+        stuck = not obstacle and not model.identified(table).all()
         return f"There are no survivors at all, {_BOUND_ONLY}" if stuck else None
     if table.n.any() and model.identified(table).all():
         return None

@@ -260,7 +260,8 @@ class InspectedObjective(LifeObjective):
         F, size = np.exp(at.log_F), len(z.value) * _BANDS
         band = (F * (_BANDS - 1e-9)).astype(np.intp) + np.arange(0, size, _BANDS)[:, None]
         terms = cells[0] * (cells[1] - F), cells[0] * F * (1 - F)
-        return [np.bincount(band.ravel(), t.ravel(), size).reshape(-1, _BANDS) for t in terms]
+        sums = [np.bincount(band.ravel(), term.ravel(), size) for term in terms]
+        return list(np.array(sums, dtype=float).reshape(2, -1, _BANDS))
 
     def other_starts(self, theta: Array, which: Index, count: int) -> Array:
         rows = self.design.count

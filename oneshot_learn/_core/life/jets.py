@@ -46,7 +46,7 @@ class Jet(NamedTuple):
         if self.second is not None:
             second = self.outer(bend)
             for pair, d in self.second.items():
-                second[pair] = second[pair] + slope * d
+                second[pair] += slope * d
         return Jet(value, {i: slope * d for i, d in self.first.items()}, second)
 
     def plus(self, other: "Jet", sign: int = 1) -> "Jet":

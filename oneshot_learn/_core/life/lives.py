@@ -76,18 +76,20 @@ class Lives:
         if self.steps is not None:
             return self.steps.pick(when.step, rows).reach(when.log_elapsed)
         rate = self.at[RATE]
-        return when.log_elapsed + (rate if rate.shape[1] == 1 else rate[:, rows])
+        return when.log_elapsed + (rate if rate.shape[1] == 1 else rate.take(rows, 1))
 
     def age(self, when: Moment, rows: Index | None = None, v: Array | None = None) -> Age:
         """Follow the ``rows``, or all, to these moments; or to the log exposure ``v`` there."""
         at = self.at
-        if rows is not None:
-            at = {c: value if value.shape[1] == 1 else value[:, rows] for c, value in at.items()}
+        if rows is not None and self.steps is None:
+            at = {
+                c: value if value.shape[1] == 1 else value.take(rows, 1) for c, value in at.items()
+            }
         if self.steps is None:
             return Age(when.log_elapsed + at[RATE] if v is None else v, at, -at[RATE])
         cells = self.steps.pick(when.step, rows)
         v = cells.reach(when.log_elapsed) if v is None else v
-        return Age(v, at, cells.log_scale, cells.stress, cells.at(v))
+        return Age(v, at, cells.log_scale, cells.stress, cells.at(v) if self.varied else None)
 
     def _jet(self, value: Array, first: dict, second: dict) -> Jet:
         """Keep the derivatives that are wanted."""
@@ -95,6 +97,8 @@ class Lives:
         first = {c: d for c, d in first.items() if c in varied}
         if not self.curved:
             return Jet(value, first, None)
+        if len(varied) == len(self.at):
+            return Jet(value, first, second)
         return Jet(
             value, first, {k: d for k, d in second.items() if k[0] in first and k[1] in first}
         )
@@ -167,8 +171,8 @@ class Lives:
         z = self.family_index(age)
         inner = np.minimum(z.value, law.z_range[1])
         value, slope, bend = law.log_density(inner)
-        failed = 1.0 - survived
-        if len(last := np.flatnonzero(survived)):
+        failed = (~survived).astype(float)
+        if len(last := survived.nonzero()[0]):
             at = law.tails(inner[:, last])
             value[:, last], slope[:, last] = at.log_R, -at.hazard
             bend[:, last] = -at.hazard * (at.slope + at.hazard)
@@ -177,9 +181,14 @@ class Lives:
             logit = self._logit(age, IMMUNE)
             alive = log_p.minus(logit).softplus().minus(logit.softplus(-1))
             log_p = alive.where(survived, log_p.minus(logit.softplus()))
-        first, second = {SHAPE: sign * failed}, {}
-        if age.history is not None and SLOPE in self.varied:
-            first[SLOPE] = failed * (age.stress - age.history.mean)
-            second[SLOPE, SLOPE] = -failed * age.history.variance
-        pace = failed * (sign * age.at[SHAPE] - age.v - age.log_scale)
-        return log_p.plus(self._jet(pace, first, second)), pace
+        pace, (value, first, second) = (
+            failed * (sign * age.at[SHAPE] - age.log_scale - age.v),
+            log_p,
+        )
+        if SHAPE in first:
+            first[SHAPE] += failed if sign > 0 else -failed
+        if age.history is not None and SLOPE in first:
+            first[SLOPE] += failed * (age.stress - age.history.mean)
+            if second:
+                second[SLOPE, SLOPE] -= failed * age.history.variance
+        return Jet(value + pace, first, second), pace

@@ -18,8 +18,8 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     p = A.shape[-1]
     if len(A) == 1 and p:  # one call of LAPACK is quicker than the loop below
         factor, x, failed = lapack.dposv(A[0], b[0])
-        pivots = zip(factor.diagonal().tolist(), A[0].diagonal().tolist(), strict=True)
-        positive = not failed and all(root * root > _SINGULAR * size for root, size in pivots)
+        pairs = zip(factor.diagonal().tolist(), A[0].diagonal().tolist(), strict=True)
+        positive = not failed and all(root * root > _SINGULAR * size for root, size in pairs)
         return x[None] * np.nan if failed else x[None], np.array([positive])
     # Gauss-Jordan elimination, with the batch as the contiguous axis.
     work = np.empty((p, p + b.shape[-1], len(A)))

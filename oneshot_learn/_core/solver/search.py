@@ -16,6 +16,7 @@ _ROUNDS = (10, 64, 192)
 _SCOUT_ITER = 60
 # The number of runs in one batch, which bounds the memory.
 _RUNS = 2**14
+_CONVERGED = int(Status.CONVERGED)  # NumPy is slow with enums
 
 
 class Solution(NamedTuple):
@@ -37,7 +38,7 @@ class _Search:
         self.best = descend(objective, start, which, tol, max_iter)
         self.covariance = self._checked(self.best, which)
         self.stray = self.best.take(which)
-        finite = self.best.status == Status.CONVERGED
+        finite = self.best.status == _CONVERGED
         self.best.loss[~finite] = self.stray.loss[finite] = np.inf
         # Losses closer than this are the same minimum.
         size = np.minimum(self.best.loss, self.stray.loss)
@@ -47,7 +48,7 @@ class _Search:
         """Return the covariances, and demote the runs that stopped on a flat."""
         p = runs.theta.shape[1]
         covariance = np.full((len(which), p, p), np.nan)
-        good = np.flatnonzero(runs.status == Status.CONVERGED)
+        good = (runs.status == _CONVERGED).nonzero()[0]
         if len(good):
             covariance[good] = self.objective.covariance(runs.theta[good], which[good])
             flat = ~np.isfinite(covariance[good]).all(axis=(1, 2))
@@ -77,20 +78,20 @@ class _Search:
         elsewhere = np.abs(runs.loss - before[:, None]) > margin[:, None]
         reach = 0.5**self.objective.beta / self.objective.devices[tests]  # one log-likelihood unit
         rival = (elsewhere & (runs.loss < (before + reach)[:, None])).any(axis=1)
-        rival &= (before < np.inf) | (runs.status == Status.CONVERGED).any(axis=1)
+        rival &= (before < np.inf) | (runs.status == _CONVERGED).any(axis=1)
 
         pending = np.arange(len(tests))
         while len(pending):
-            finite = np.where(runs.status[pending] == Status.CONVERGED, runs.loss[pending], np.inf)
+            finite = np.where(runs.status[pending] == _CONVERGED, runs.loss[pending], np.inf)
             better = finite.min(axis=1) < (before - margin)[pending]
             pending = pending[better]
             at = pending, finite[better].argmin(axis=1)
             chosen = runs.take(at)
             self.covariance[tests[pending]] = self._adopt(chosen, tests[pending])
             runs.status[at] = chosen.status
-            pending = pending[chosen.status != Status.CONVERGED]
+            pending = pending[chosen.status != _CONVERGED]
 
-        others = np.where(runs.status == Status.CONVERGED, np.inf, runs.loss)
+        others = np.where(runs.status == _CONVERGED, np.inf, runs.loss)
         lower = np.flatnonzero(others.min(axis=1) < self.stray.loss[tests] - margin)
         self.stray.put(tests[lower], runs.take((lower, others[lower].argmin(axis=1))))
         return rival
@@ -98,7 +99,7 @@ class _Search:
     def _adopt(self, runs: Descent, which: Index) -> Array:
         """Make the runs that are true minima the best; return the best ones' covariances."""
         covariance = self._checked(runs, which)
-        good = runs.status == Status.CONVERGED
+        good = runs.status == _CONVERGED
         self.best.put(which[good], runs.take(good))
         return np.where(good[:, None, None], covariance, self.covariance[which])
 

@@ -77,12 +77,12 @@ def group_rows(columns: list[Array]) -> tuple[Index, Index]:
     for column in columns:
         ordered = column[order]
         new[1:] |= ordered[1:] != ordered[:-1]
-    return order, np.flatnonzero(new)
+    return order, new.nonzero()[0]
 
 
 def label_rows(columns: list[Array]) -> tuple[Index, Index]:
     """Number the distinct rows. Returns each row's number, and one row for each number."""
     order, starts = group_rows(columns)
     label = np.empty(len(order), dtype=np.intp)
-    label[order] = np.arange(len(starts)).repeat(np.diff(starts, append=len(order)))
+    label[order] = starts.searchsorted(np.arange(len(order)), side="right") - 1
     return label, order[starts]

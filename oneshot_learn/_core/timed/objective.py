@@ -88,8 +88,8 @@ class TimedObjective(LifeObjective):
     def _outcomes(self, survived: bool) -> Outcomes:
         group, tau, K, n = self._columns
         share = K - n if survived else n
-        rows = np.flatnonzero(share.any(axis=0))
-        spell = np.broadcast_to(rows, (len(share), len(rows)))
+        rows = share.any(axis=0).nonzero()[0]
+        spell = rows[None].repeat(len(share), axis=0)
         return Outcomes(
             group[rows], np.full(len(rows), survived), tau[:, rows], share[:, rows], spell
         )
@@ -103,8 +103,10 @@ class TimedObjective(LifeObjective):
         else:
             cut = spells.whole(group, *self._counts, self.watch.horizon)
         cut = cut._replace(at_risk=cut.at_risk / self.devices[:, None])
-        failures = self.failures._replace(spell=cut.of_row[:, self.failures.spell[0]])
+        if not self.beta:  # only the quadrature is needed
+            return Points(self.life, self.design, None, cut)
         survivals = at_ends(cut, cut.survivors / self.devices[:, None], cut.survivors.any(axis=0))
+        failures = self.failures._replace(spell=cut.of_row[:, self.failures.spell[0]])
         return Points(self.life, self.design, failures.joined(survivals), cut)
 
     @staticmethod
@@ -121,13 +123,13 @@ class TimedObjective(LifeObjective):
             lives = self.life.under(self.design, theta[tests], order)
             for block, jet, pace, share in self.points.evaluate(lives, which[tests], beta):
                 seen = block.seen
-                log_p = jet.value + self.log_unit * ~block.survived
-                mean[tests] += dot_rows(share[:, :seen], log_p[:, :seen])
+                mean[tests] += dot_rows(share[:, :seen], jet.value[:, :seen])
                 if beta == 0:
                     if order and jet.second is not None:
                         gradient[tests] -= block.design.vector(_times(jet.first, share))
                         hessian[tests] -= block.design.matrix(_times(jet.second, share))
                     continue
+                log_p = jet.value + self.log_unit * ~block.survived
                 weight = beta * log_p
                 weight[:, seen:] += (jet.value - pace)[:, seen:]
                 weight = np.exp(np.minimum(weight, 600)) * share
@@ -152,7 +154,8 @@ class TimedObjective(LifeObjective):
     def measures(self, theta: Array) -> tuple[Array, Array]:
         """Return each test's log-likelihood in the user's time, and the criterion as published."""
         loss, _, _, mean = self._sums(theta, np.arange(len(theta)), 0)
-        mean -= self.failures.share.sum(axis=1) * self.log_unit
+        if not self.beta:
+            loss -= self.failures.share.sum(axis=1) * self.log_unit
         if 0 < self.beta < _SMALL_BETA:
             loss -= self.points.fixed.share[:, : self.points.seen].sum(axis=1) / self.beta
         return self.devices * mean, (1 + self.beta) * loss
@@ -175,8 +178,9 @@ class TimedObjective(LifeObjective):
                     runs = np.flatnonzero(np.diff(block.spell, prepend=-1))
                     sums = np.add.reduceat(terms, runs, axis=1)
                     np.add.at(xi.swapaxes(0, 1), block.spell[runs], sums.swapaxes(0, 1))
-            scaled = xi * np.where(at_risk > 0, 1 / at_risk, 0.0)[..., None]
-            first[tests] = scaled.transpose(0, 2, 1) @ xi
+            if power and power == self.beta:
+                scaled = xi * np.where(at_risk > 0, 1 / at_risk, 0.0)[..., None]
+                first[tests] = scaled.transpose(0, 2, 1) @ xi
         return second, first
 
     def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:

@@ -40,7 +40,8 @@ class Timed(Observation):
         known = {assumption.place - 1 for assumption in self.assumed}
         free = [j for j in range(self.life.stresses(table.X)) if j not in known]
         stress = stresses_at(self.life, table.X, table.tau)[..., free]
-        failed = np.broadcast_to(table.n > 0, (table.batch, len(table.X)))[:, None]
+        failed = (table.n > 0) * np.ones((table.batch, 1))
+        failed = failed[:, None]
         weight = failed / np.maximum(failed.sum(axis=2, keepdims=True), 1)
         mean = weight @ stress
         centred = stress - mean

@@ -36,14 +36,14 @@ class Outcomes(NamedTuple):
     share: Array
     spell: Index
 
-    def joined(self, *others: "Outcomes") -> "Outcomes":
+    def joined(self, other: "Outcomes") -> "Outcomes":
         """Append other outcomes."""
-        return Outcomes._make(np.concatenate(a, axis=-1) for a in zip(self, *others, strict=True))
+        return Outcomes._make(np.concatenate(a, axis=-1) for a in zip(self, other, strict=True))
 
 
 def at_ends(spells: Spells, share: Array, chosen: Any) -> Outcomes:
     """Return survivals to the ends of the chosen spells."""
-    own = np.flatnonzero(chosen)
+    own = chosen.nonzero()[0]
     t, spell = np.minimum(spells.end[:, own], _NEVER), own + np.zeros((len(share), 1), np.intp)
     return Outcomes(spells.group[own], np.ones(len(own), bool), t, share[:, own], spell)
 
@@ -67,34 +67,37 @@ class Points:
     """
 
     def __init__(
-        self, life: Life, design: Design, observed: Outcomes, spells: Spells | None
+        self, life: Life, design: Design, observed: Outcomes | None, spells: Spells | None
     ) -> None:
-        self.life, self.design, self.seen = life, design, len(observed.group)
-        self.spells, self.fixed = spells, observed
+        self.life, self.design, self.seen = life, design, len(observed.group) if observed else 0
+        self.spells, parts = spells, [observed] if observed else []
         # Which spells start after time 0, and when.
         self.given: tuple[Mask, Moment] | None = None
         self.cell_spell = np.zeros(0, np.intp)
         self.rules: list[tuple[int, int, int]] = []
         if spells is not None:
-            self._lay_out(spells)
+            real = spells.at_risk > 0
+            massive = (real & ((spells.end < np.inf) | life.immune)).any(axis=0)
+            parts.append(at_ends(spells, spells.at_risk, massive))
+            self._lay_out(spells, real)
+        self.fixed = parts[0].joined(parts[1]) if len(parts) > 1 else parts[0]
         self.when = life.moment(self.fixed.t)
         self.count = len(self.fixed.group) + sum((b - a) * nodes for a, b, nodes in self.rules)
 
-    def _lay_out(self, spells: Spells) -> None:
-        life, real = self.life, spells.at_risk > 0
-        massive = (real & ((spells.end < np.inf) | life.immune)).any(axis=0)
-        self.fixed = self.fixed.joined(at_ends(spells, spells.at_risk, massive))
+    def _lay_out(self, spells: Spells, real: Mask) -> None:
+        life = self.life
         if (later := real & (spells.start > 0)).any():
             self.given = later, life.moment(np.where(later, spells.start, spells.start.max()))
-        edges = life.starts, np.append(life.starts[1:], np.inf)
-        low, high = (t[..., None].clip(*edges) for t in (spells.start, spells.end))
+        edges = life.starts, np.array([*life.change_times, np.inf])
+        times = np.array([spells.start, spells.end])[..., None]
+        low, high = times = np.minimum(np.maximum(times, edges[0]), edges[1])
         used = real[..., None] & (high > low)
         long = (used & (high > _SHORT * low)).any(axis=0)
-        spell, step = np.hstack([np.nonzero(long), np.nonzero(used.any(axis=0) & ~long)])
-        split = int(long.sum())
+        spell, step = np.concatenate([long.nonzero(), (used.any(axis=0) > long).nonzero()], axis=1)
+        split = int(np.count_nonzero(long))
         self.rules = [(0, split, quadrature.NODES), (split, len(spell), quadrature.FEW_NODES)]
         self.cell_spell, self.cell_step = spell, step if life.change_times else None
-        self.limits = np.log(np.stack([t[:, spell, step] for t in (low, high)]) - edges[0][step])
+        self.limits = np.log(times[:, :, spell, step] - edges[0][step])
 
     def _block(self, fixed: slice, cells: list[tuple[slice, int]]) -> Block:
         seen = max(min(self.seen, fixed.stop) - fixed.start, 0)
@@ -155,7 +158,8 @@ class Points:
             given = lives.outcomes(age, np.ones(later.shape[1], bool))[0].where(later[which], ZERO)
         blocks = self._all if observed else self._expected
         for block in blocks or self._split(0 if observed else self.seen):
-            at = which, block.fixed
+            # One test needs no selecting, unless it is evaluated at several points.
+            at = (slice(None) if len(which) == len(self.fixed.t) == 1 else which), block.fixed
             when, share, spell, v = self.when.take(at), self.fixed.share[at], None, None
             if block.cells:
                 parts = [(lives.reach(when, self.fixed.group[block.fixed]), share)]

@@ -37,7 +37,7 @@ def whole(group: Index, K: Array, n: Array, end: float) -> Spells:
     """Return one spell for each group, for tests in which all survivors stay to ``end``."""
     count = int(group.max()) + 1
     at_risk, survivors = _sums(group, count, K), _sums(group, count, K - n)
-    start, of_row = np.zeros(at_risk.shape), np.broadcast_to(group, K.shape)
+    start, of_row = np.zeros(at_risk.shape), group[None].repeat(len(K), axis=0)
     return Spells(np.arange(count), start, start + end, at_risk, survivors, survivors, of_row)
 
 

@@ -51,20 +51,22 @@ class Starts(NamedTuple):
         theta[:, scale] = np.where(positive[:, None], solution[..., 0], 0.0)
         return theta
 
-    def _ranked(self, theta: Array, which: Index) -> tuple[Lives, Age, Array, Array]:
+    def _ranked(
+        self, theta: Array, which: Index, order: int = 0
+    ) -> tuple[Lives, Age, Array, Array]:
         """Return the outcomes' ages, and the share and the midway fraction failed of each failure.
 
         The fractions are the product limit on the scale of exposure, which all groups share.
         """
-        lives = self.objective.life.under(self.design, theta, 0)
+        lives = self.objective.life.under(self.design, theta, order)
         age, share = lives.age(self.when.take(which), self.group), self.share[which]
-        order = np.arange(len(share))[:, None], np.argsort(age.v, axis=1, kind="stable")
-        failed, ordered = share * ~self.survived, share[order]
-        hazard = failed[order] / np.maximum(1 - ordered.cumsum(axis=1) + ordered, 1e-12)
+        rank = age.v.argsort(axis=1) + np.arange(0, share.size, share.shape[1])[:, None]
+        failed, ordered = share * ~self.survived, share.take(rank)
+        hazard = failed.take(rank) / np.maximum(1 - ordered.cumsum(axis=1) + ordered, 1e-12)
         alive = np.ones((len(share), share.shape[1] + 1))
-        alive[:, 1:] = np.cumprod(np.maximum(1 - hazard, 0), axis=1)
+        alive[:, 1:] = np.maximum(1 - hazard, 0).cumprod(axis=1)
         q = np.empty(share.shape)
-        q[order] = 1 - (alive[:, 1:] + alive[:, :-1]) / 2
+        q.put(rank, 1 - (alive[:, 1:] + alive[:, :-1]) / 2)
         return lives, age, failed, q
 
     def largest_gap(self, theta: Array) -> Array:
@@ -74,7 +76,7 @@ class Starts(NamedTuple):
         return np.where(failed > 0, np.abs(F - q), 0.0).max(axis=1)
 
     def _straighten(
-        self, theta: Array, which: Index, window: Array, move: bool, room: float = 0.1
+        self, theta: Array, which: Index, window: Array | None, move: bool, room: float = 0.1
     ) -> Array:
         """Complete the slopes of ``theta``, by a line through a window of the probability plot.
 
@@ -83,13 +85,14 @@ class Starts(NamedTuple):
         objective, theta = self.objective, theta.copy()
         family, frame = objective.life.family, objective.frame
         scale, shape = frame.blocks[RATE], frame.blocks[SHAPE]
-        _, age, failed, q = self._ranked(theta, which)
+        _, age, failed, q = self._ranked(theta, which, 1)
         top = q.max(axis=1, keepdims=True) + 0.25 / objective.devices[which, None]
         place = q / top
         if objective.life.immune:
             q = q / (1 - objective.guess_fraction(theta, IMMUNE, immune_guess(top, room)))
-        inside = (place > window[0]) & (place < window[1])
-        weight = failed * place * (1 - place) * np.where(inside, 1, 1e-6)
+        weight = failed * place * (1 - place)
+        if window is not None:
+            weight *= np.where((place > window[0]) & (place < window[1]), 1, 1e-6)
         weight /= weight.sum(axis=1, keepdims=True)
         # Make v + slopes @ step - width * z small; a ridge holds what must not, or cannot, move.
         m = scale.place.stop
@@ -106,10 +109,11 @@ class Starts(NamedTuple):
         held[: int(scale.intercept)] = 0.0
         gram, moments = sums[:, :-1, :-1] + np.diag(held), -sums[:, :-1, -1:]
         moments[:, m] += held[m] * family.tilt(np.array(shape.constant))
-        failures = (failed.sum(axis=1) * objective.devices[which])[:, None, None]
-        ranges = objective.precision[:m, :m] / failures
-        gram[:, :m, :m] += ranges
-        moments[:, :m] -= ranges @ theta[:, :m, None]
+        if not objective.plain:
+            failures = (failed.sum(axis=1) * objective.devices[which])[:, None, None]
+            ranges = objective.precision[:m, :m] / failures
+            gram[:, :m, :m] += ranges
+            moments[:, :m] -= ranges @ theta[:, :m, None]
         step = solve_positive(gram, moments)[0][..., 0]
         step[:, :m] = step[:, :m].clip(-2, 2)
         if not known:  # a robust loss is infinite for a shape far below 1
@@ -124,10 +128,11 @@ class Starts(NamedTuple):
 
     def first(self, which: Index) -> Array:
         """Take the slopes of an exponential fit, then straighten the probability plot."""
-        whole, move = np.array([0.0, 1.0]), self.objective.life.family.has_shape
-        theta = self._straighten(self._exponential(which), which, whole, move)
-        again = move and self.objective.frame.blocks[RATE].whitening.size
-        return self._straighten(theta, which, whole, move) if again else theta
+        move = self.objective.life.family.has_shape
+        theta = self._straighten(self._exponential(which), which, None, move)
+        # Newton's method finishes a likelihood as quickly; a robust loss needs to start close.
+        again = move and self.objective.beta and self.objective.frame.blocks[RATE].whitening.size
+        return self._straighten(theta, which, None, move) if again else theta
 
     def others(self, theta: Array, which: Index, count: int) -> Array:
         """Match late, early or central failures alone, with varied slopes, in a fixed pattern."""
