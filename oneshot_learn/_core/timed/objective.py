@@ -88,7 +88,7 @@ class TimedObjective(LifeObjective):
     def _outcomes(self, survived: bool) -> Outcomes:
         group, tau, K, n = self._columns
         share = K - n if survived else n
-        rows = share.any(axis=0).nonzero()[0]
+        rows = share.max(axis=0).nonzero()[0]
         spell = rows[None].repeat(len(share), axis=0)
         return Outcomes(
             group[rows], np.full(len(rows), survived), tau[:, rows], share[:, rows], spell
