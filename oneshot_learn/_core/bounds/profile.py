@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ..fitting import Fits, fit_tables
+from ..life.laws import Law
 from ..solver.linalg import dot_rows
 from ..solver.newton import descend
 from ..solver.objective import Objective
@@ -17,8 +18,9 @@ from ..solver.table import Array, Index, Mask, Table
 from . import fractions
 from .quantities import Quantity
 
-# Maps parameters (batch, p) to values (batch, rows) and their gradients.
-Function = Callable[[Array], tuple[Array, Array]]
+# Maps parameters (batch, p) to values (batch, rows) and their gradients. Only one row is wanted
+# of each, so it may instead return that as the only one.
+Function = Callable[[Array, Index], tuple[Array, Array]]
 # Maps parameters and targets (batch,) to values that are zero where a function is on target.
 Equation = Callable[[Array, Array], tuple[Array, Array]]
 
@@ -31,8 +33,14 @@ _TOLERANCE = 1e-6
 # A change in that root which is no mere error.
 _CLEARLY = 1e-3
 _STEPS, _RESTARTS = 150, 6
-# Predictions followed together. Each is evaluated for all, so more would waste work.
-_TOGETHER = 16
+# Predictions followed together. Each is evaluated for all, so more would waste work; but not on
+# a curve, whose predictions differ only in their time or fraction.
+_TOGETHER, _ON_A_CURVE = 16, 512
+# A second valley serves a stretch of a curve, so this many points are searched first, on each
+# side. The rest are searched only if one of them moves.
+_SAMPLED = 4
+# A straight life has no second valley where its loss still bends this much as expected.
+_STILL_BENT = 0.3
 
 
 @dataclass(frozen=True)
@@ -48,12 +56,16 @@ class _Level(Restriction):
     equation: Equation | None = None
 
     def evaluate(self, objective: Objective, theta: Array, which: Index) -> tuple[Array, Array]:
-        params, target = objective.user_params(theta), self.target[which]
-        value, gradient = self.equation(params, target) if self.equation else self.function(params)
-        at = np.arange(len(theta)), self.rows[which]
-        gradient = np.broadcast_to(gradient, (*value.shape, gradient.shape[-1]))[at]
-        miss = value[at] if self.equation else value[at] - target
-        return miss[:, None], (gradient @ objective.to_user)[:, None]
+        params, target, rows = objective.user_params(theta), self.target[which], self.rows[which]
+        value, gradient = (
+            self.equation(params, target) if self.equation else self.function(params, rows)
+        )
+        if value.shape[1] > 1 or gradient.ndim < 3:
+            at = np.arange(len(theta))[:, None], rows[:, None]
+            gradient = np.broadcast_to(gradient, (*value.shape, gradient.shape[-1]))
+            value, gradient = value[at], gradient[at]
+        miss = value if self.equation else value - target[:, None]
+        return miss, (gradient[:, 0] @ objective.to_user)[:, None]
 
 
 class _Walk:
@@ -65,6 +77,8 @@ class _Walk:
     """
 
     equation: Equation | None = None
+    # The prediction, where it is one. Its form can spare the walk some of its searches.
+    quantity: Quantity | None = None
 
     def __init__(
         self, profile: "_Profile", function: Function, rows: Index, tests: Index, sign: Array
@@ -190,11 +204,41 @@ class _Walk:
         # A landmark is on the edge of what is accepted, so it may be the bound itself.
         return self._search(walks[short], distance[short], points[at][short], _CLEARLY)
 
+    def _doubtful(self, walks: Index) -> Index:
+        """Return the walks that may have ended in the wrong one of several valleys."""
+        quantity, profile = self.quantity, self.profile
+        if quantity is None or not quantity.model.life.straight or not len(walks):
+            return walks
+        # Such a restriction is linear in the parameters in which the loss is convex.
+        if profile.objective.convex and quantity.direct and quantity.kind != "mean":
+            return walks[:0]
+        tests = self.tests[walks]
+        bent = profile.objective.bends_as_expected(self.theta[walks], tests, _STILL_BENT)
+        return walks[~(bent & (profile.doubt[tests] == 0))]
+
+    def _sample_stands(self, walks: Index, reach: Array) -> bool:
+        """Search afresh at some points of one test's curve, and say whether none of them moved."""
+        quantity, profile = self.quantity, self.profile
+        if quantity is None or not quantity.is_curve or len(walks) <= 2 * _SAMPLED:
+            return False
+        if len(profile.params) > 1 or profile.doubt[0] > (profile.objective.beta == 0):
+            return False
+        walks = walks[np.argsort(quantity.argument[self.rows[walks]])]
+        sides = [own for sign in (-1, 1) if len(own := walks[self.sign[walks] == sign])]
+        places = np.linspace(0, 1, _SAMPLED)
+        sample = np.unique([own[np.rint(places * (len(own) - 1)).astype(int)] for own in sides])
+        moved = self._search(sample, self.near[sample], self.theta[sample], -_CLEARLY)
+        self._cross(moved, reach)
+        return not len(moved) and bool((self.near[sample] < np.inf).all())
+
     def finish(self, reach: Array) -> Array:
         """Return the bounds, which are infinite if nothing within ``reach`` is rejected."""
-        walks = self.set_out(reach)
+        walks = self._doubtful(self.set_out(reach))
         if len(walks):
-            self._cross(self._jump(walks, reach), reach)
+            jumped = self._jump(walks, reach)
+            self._cross(jumped, reach)
+            if not len(jumped) and self._sample_stands(walks, reach):
+                walks = jumped
         for _ in range(_RESTARTS):
             # A walk follows one valley. Search afresh, and go on if a better fit is accepted.
             walks = walks[self.near[walks] < np.inf]
@@ -222,6 +266,11 @@ class _Profile:
         self.covariance = objective.covariance(self.theta, which)
 
     @cached_property
+    def doubt(self) -> Index:
+        """How many rounds of other starts each unrestricted fit called for."""
+        return self.objective.doubt(self.loss, self.covariance, self.theta)
+
+    @cached_property
     def landmarks(self) -> Array:
         """The ends ``(batch, 2 p, p)`` of each working parameter's own profile.
 
@@ -232,7 +281,7 @@ class _Profile:
         tests, side, rows = (a.ravel() for a in np.indices((batch, 2, p)))
         gradient = self.objective.from_user
 
-        def working(params: Array) -> tuple[Array, Array]:
+        def working(params: Array, rows: Index) -> tuple[Array, Array]:
             return self.objective.working_params(params), gradient
 
         walk = _Walk(self, working, rows, tests, 2.0 * side - 1)
@@ -258,12 +307,12 @@ class _Profile:
         certain = ~np.broadcast_to((gradient != 0).any(axis=-1), value.shape)[tests, rows]
         reach = np.full(len(sign), _LIFE_REACH)
         if quantity.is_probability:
-            reach = sign * (_ends(quantity)[(sign > 0).astype(int)] - estimate)
+            reach = sign * (_ends(quantity.model.life.law)[(sign > 0).astype(int)] - estimate)
         elif quantity.kind == "mean" and np.isinf(
             quantity.model.life.family.log_mean(np.zeros(1))[0][0]
         ):
             # The mean is finite only for a log shape above zero, so bound the shape first.
-            shape = _Walk(self, lambda params: _log_shape(quantity, params), rows, tests, -sign)
+            shape = _Walk(self, lambda params, _: _log_shape(quantity, params), rows, tests, -sign)
             shape.begin(theta)
             edge = shape.finish(np.full(len(sign), _PARAMETER_REACH))
             certain = (sign < 0) & (edge <= 0)
@@ -273,7 +322,8 @@ class _Profile:
                 distance = np.minimum(edge[walks] / 2, 0.5) - shape.origin[walks]
                 problem = shape.problem(walks, distance)
                 theta[walks] = problem.solve(self.options, theta[walks])[0].theta
-        walk = _Walk(self, quantity.linear, rows, tests, sign)
+        walk = _Walk(self, quantity.one_each, rows, tests, sign)
+        walk.quantity = quantity
         if quantity.kind == "quantile" and quantity.direct and quantity.model.life.fractions:
             walk.equation = partial(fractions.shortfall, quantity)
             inside = (quantity.argument[rows] > 0) & (quantity.argument[rows] < 1)
@@ -308,7 +358,9 @@ class _Profile:
     def rules_out_zero(self, place: int) -> Mask:
         """Say for which tests the fraction whose logit is at ``place`` has a bound above 0."""
         tests, gradient = np.arange(len(self.params)), np.eye(self.params.shape[1])[[place]]
-        walk = _Walk(self, lambda p: (p[:, [place]], gradient), 0 * tests, tests, 0.0 * tests - 1)
+        walk = _Walk(
+            self, lambda p, _: (p[:, [place]], gradient), 0 * tests, tests, 0.0 * tests - 1
+        )
         walk.begin(self.theta)
         return walk.finish(self.params[:, place] - fractions.EDGE) > -np.inf
 
@@ -317,10 +369,10 @@ def _log_shape(quantity: Quantity, params: Array) -> tuple[Array, Array]:
     return quantity.model.life.log_shape(params, quantity.X)
 
 
-def _ends(quantity: Quantity) -> Array:
+@cache
+def _ends(law: Law) -> Array:
     """Return the indices beyond which a probability is 0 or 1 in floating point."""
     z = np.geomspace(1, 1e3, 50)
-    law = quantity.model.life.law
     return np.array([-z[law.tails(-z).log_F < -745][0], z[law.tails(z).log_R < -745][0]])
 
 
@@ -380,7 +432,7 @@ def _linear_bounds(
         return bounds
     # Below a confidence of one half, a one-sided bound is on the far side of the estimate.
     signs = np.copysign(1.0, critical[0]) * (2.0 * ends - 1)
-    size = max(1, _TOGETHER // len(good))
+    size = max(1, (_ON_A_CURVE if quantity.is_curve else _TOGETHER) // len(good))
     for begin in range(0, count, size):
         rows = np.arange(begin, min(begin + size, count))
         bounds[np.ix_(ends, good, rows)] = profile.bounds(quantity.rows(rows), signs)

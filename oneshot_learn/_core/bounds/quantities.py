@@ -1,6 +1,7 @@
 """The predictions that have intervals, behind one interface."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -48,6 +49,17 @@ class Quantity:
         if self.kind == "quantile":
             return self.model.life.log_quantile(params, self.X, self.argument)
         return self.model.life.log_mean(params, self.X)
+
+    @cached_property
+    def is_curve(self) -> bool:
+        """Whether the predictions differ only in their time or fraction."""
+        return self.direct and self.kind != "mean" and bool((self.X[0] == self.X).all())
+
+    def one_each(self, params: Array, rows: Index) -> tuple[Array, Array]:
+        """Return ``linear``; on a curve, only at the row ``rows[i]`` for ``params[i]``."""
+        if len(self.X) == 1 or not self.is_curve:
+            return self.linear(params)
+        return replace(self, X=self.X[:1], argument=self.argument[rows, None]).linear(params)
 
     def natural(self, linear: Array) -> Array:
         """Convert from the ``linear`` scale. Reliability falls along it; the others rise."""

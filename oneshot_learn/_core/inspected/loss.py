@@ -5,7 +5,6 @@ import numpy as np
 from ..life.laws import Tails
 from ..solver.table import Array
 
-
 # Below this beta, p**beta / beta is so large that its changes need expm1.
 _SMALL_BETA = 0.05
 

@@ -8,7 +8,6 @@ from scipy import special
 
 from ..solver.table import Array
 
-
 _LEAST = np.exp(-700.0)
 
 

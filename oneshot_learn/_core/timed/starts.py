@@ -131,7 +131,9 @@ class Starts(NamedTuple):
         move = self.objective.life.family.has_shape
         theta = self._straighten(self._exponential(which), which, None, move)
         # Newton's method finishes a convex loss as quickly as a second pass would.
-        again = move and not self.objective.convex and self.objective.frame.blocks[RATE].whitening.size
+        again = (
+            move and not self.objective.convex and self.objective.frame.blocks[RATE].whitening.size
+        )
         return self._straighten(theta, which, None, move) if again else theta
 
     def others(self, theta: Array, which: Index, count: int) -> Array:
