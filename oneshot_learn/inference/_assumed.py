@@ -1,4 +1,4 @@
-"""The parameters that the data do not estimate in the usual way: assumed, or at the edge."""
+"""Where the usual large-sample theory stops: assumed parameters, the edge, and scatter."""
 
 from collections.abc import Iterable
 
@@ -8,6 +8,7 @@ from .._core.bounds.fractions import EDGE, estimated
 from .._core.observation import Observation
 from .._core.solver.assumptions import ranges
 from .._core.solver.table import Array
+from .._estimator.base import LifeEstimator
 
 # A fixed value may be repeated with this error, as when it is copied from a printed table.
 _ROUNDING = 1e-4
@@ -60,6 +61,18 @@ def check_truth(model: Observation, labels: list[str], params: Array) -> None:
         )
     remedy = "Build the model with from_params, with a plausible fraction or without one."
     refuse_edge(model, labels, params, range(len(params)), remedy)
+
+
+def binomial_caution(estimator: LifeEstimator) -> str | None:
+    """Say that a forecast leaves out the scatter between groups, if the fit measured any."""
+    factor = estimator.dispersion_
+    if not factor > 1:
+        return None
+    return (
+        f"This forecast is for binomial counts, but the model's groups scattered {factor:.3g} "
+        "times as much. If the new lots scatter too, the test will tell less than it promises, "
+        "and more lots will help more than larger ones."
+    )
 
 
 def range_notes(model: Observation, labels: list[str], places: Iterable[int]) -> tuple[str, ...]:

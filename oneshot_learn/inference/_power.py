@@ -1,5 +1,6 @@
 """The power of the tests, before any device is tested."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .._core.inspected import lots, plans
 from .._core.solver.assumptions import ranges
 from .._estimator.validation import check_choice, check_fraction, check_table
 from .._estimator.wrappers import unwrap
-from ._assumed import check_truth
+from ._assumed import binomial_caution, check_truth
 from ._hypotheses import read_hypothesis, read_null
 from ._subject import Subject, input_names, one_shot, unpenalised
 from ._tests import SINGULAR_NULL, check_test
@@ -57,6 +58,11 @@ def power(
     -------
     float
 
+    Warns
+    -----
+    UserWarning
+        If the true model was fitted with ``dispersion=True``, and found scatter.
+
     Examples
     --------
     >>> from oneshot_learn import WeibullOneShot
@@ -64,6 +70,24 @@ def power(
     >>> round(power(truth, {"shape:intercept": 0}, None, [5, 15, 30], 60, test="rao"), 2)
     0.64
     """
+    value = binomial_power(true_model, hypothesis, X, tau, K, since, test, alpha, approximation)
+    if caution := binomial_caution(unwrap(true_model).estimator):
+        warnings.warn(caution, stacklevel=2)
+    return value
+
+
+def binomial_power(
+    true_model: Any,
+    hypothesis: Any,
+    X: Any,
+    tau: Any,
+    K: Any,
+    since: Any,
+    test: str,
+    alpha: float,
+    approximation: str = "chi-square",
+) -> float:
+    """Compute ``power``, without its warning."""
     estimator, transform = unwrap(true_model)
     estimator._require_converged()
     model, params = one_shot(estimator._model(), "Power"), estimator._params()

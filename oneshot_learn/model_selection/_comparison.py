@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core.solver.assumptions import ranges
 from .._core.solver.table import Array
+from .._estimator.scatter import caution
 from .._estimator.validation import check_fraction, check_number
 from .._estimator.wrappers import as_rows, check_data, innermost, is_timed, unwrap, warnings_of
 from ._criteria import log_likelihood, scored_table
@@ -42,7 +43,8 @@ def _fit_columns(trial: Trial, X: Any, y: pd.DataFrame, shares: Array) -> dict[s
         learnt = count - sum(np.sum(estimator._root()[j] ** 2) / sd**2 for j, _, sd in known)
         row["aic"] = 2 * learnt - 2 * total
         row["bic"] = np.log(y["K"].to_numpy() @ shares) * learnt - 2 * total
-    return row | {"warnings": " ".join(warnings_of(trial.fitted))}
+    scatter = caution(estimator._scatter(), model.dispersion)
+    return row | {"warnings": " ".join([*warnings_of(trial.fitted), scatter or ""])}
 
 
 def _use_columns(trial: Trial, at: Any, t: float | None, confidence: float) -> dict[str, Any]:
@@ -71,7 +73,8 @@ def compare_models(
 ) -> pd.DataFrame:
     """Fit several models to one test, and rank them by their held-out score.
 
-    A model that fails keeps its row, with the reason, and no rank. Warnings go into the table.
+    A model that fails keeps its row, with the reason, and no rank. The warnings of each fit go
+    into the table, and so does any scatter that its interval does not allow for.
 
     Parameters
     ----------

@@ -24,7 +24,8 @@ from .._estimator.validation import (
     reject,
     require_finite,
 )
-from ..inference import power as power_of
+from ..inference._assumed import binomial_caution
+from ..inference._power import binomial_power
 from ._guess import CERTAIN, Guess, show
 from ._information import Information
 from ._limits import apportion
@@ -156,7 +157,8 @@ def required_devices(
     Warns
     -----
     UserWarning
-        If simulation shows that the number is too small for large-sample theory.
+        If simulation shows that the number is too small for large-sample theory, or the model's
+        groups scattered.
 
     Examples
     --------
@@ -210,7 +212,14 @@ def required_devices(
                 raise ValueError(f"power={power} must be above alpha={alpha}.")
             truth, at = (guess.estimator, design.X) if guess.converted else (model, X)
             achieved = partial(
-                power_of, truth, hypothesis, at, design.tau, since=since, test=test, alpha=alpha
+                binomial_power,
+                truth,
+                hypothesis,
+                at,
+                design.tau,
+                since=since,
+                test=test,
+                alpha=alpha,
             )
 
         def enough(total: int) -> bool:
@@ -219,6 +228,8 @@ def required_devices(
         total = _fewest(enough, int(first.sum()))
         if total is None:
             cause = "" if targets else " Check that the hypothesis is false under the model."
+            if info.known.any():
+                cause += " An assumed range may set the limit: test where the data can narrow it."
             raise ValueError(f"Even {_MOST:,} devices would not give a {goal} of {bound:g}.{cause}")
         sizes = sized(total)
         planned = design._replace(K=sizes)
@@ -237,7 +248,7 @@ def required_devices(
                     f"in simulation, against {value:.2f} predicted. Allow more devices, and check "
                     "the number with simulation.monte_carlo."
                 )
-    if caution:
-        warnings.warn(caution, stacklevel=2)
-    cautions = (caution,) if caution else ()
+    cautions = tuple(filter(None, (caution, binomial_caution(guess.estimator))))
+    for message in cautions:
+        warnings.warn(message, stacklevel=2)
     return RequiredDevices(total, sizes.astype(np.int64), goal, value, table, cautions)

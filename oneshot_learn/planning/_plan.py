@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core.solver.table import Array, Table
 from .._estimator.frames import Portable
 from .._estimator.validation import make_rng
+from ..inference._assumed import binomial_caution
 from ._guess import COLUMNS, Guess, show
 from ._precision import check_resamples
 from ._problem import Problem
@@ -249,7 +250,7 @@ def optimal_plan(
     -----
     UserWarning
         If the simulated standard error is over 10% from the predicted one, or over 1% of the
-        simulated tests have no finite fit.
+        simulated tests have no finite fit, or the model's groups scattered.
 
     Examples
     --------
@@ -280,8 +281,9 @@ def optimal_plan(
         table = guess.table(X, rows, design)
         precision = problem.precision(groups, estimates, True)
         gain, caution = problem.gain(groups), precision.caution()
-    if caution:
-        warnings.warn(caution, stacklevel=2)
+    cautions = tuple(filter(None, (caution, binomial_caution(guess.estimator))))
+    for message in cautions:
+        warnings.warn(message, stacklevel=2)
     return Plan(
         table=table,
         criterion=criterion,
@@ -289,7 +291,7 @@ def optimal_plan(
         gain=gain,
         cost=float(problem.limits.cost(groups.K.sum(), groups.tau.max())) or None,
         failed_fits=precision.failed_fits,
-        warnings=(caution,) if caution else (),
+        warnings=cautions,
         model=deepcopy(model),
         _state={"options": deepcopy(options), "rows": rows, "safeguard": safeguard},
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.bounds.scatter import allowed_for
 from .._core.inspected import lots, plans
 from .._core.solver.table import Array, Mask, Table
 from .._estimator.validation import (
@@ -124,4 +125,8 @@ def fit_many(
     fits = estimator._fit_batch(table, names, design)
     params = np.where(fits.converged[:, None], fits.params, np.nan)
     labels = tuple(estimator._labels(model, names))
-    return ManyFits(params, fits.std_errors(), fits.converged, labels)
+    errors = fits.std_errors()
+    if model.dispersion:
+        with np.errstate(all="ignore"):
+            errors *= [[scatter.inflation] for scatter in allowed_for(model, params, table)]
+    return ManyFits(params, errors, fits.converged, labels)

@@ -8,6 +8,7 @@ from readout_cases import PARAMS, SINCE, TAU, X, chances, fisher, reliability, t
 from scipy import optimize, stats
 
 import oneshot_learn as osl
+from oneshot_learn.inference import power
 from oneshot_learn.planning import (
     optimal_inspection_times,
     optimal_plan,
@@ -135,3 +136,21 @@ def test_a_guess_must_agree_with_its_assumptions():
     edge = osl.WeibullOneShot(0, duds=True).fit(None, [0, 5, 10, 20], 100, [0, 2, 12, 38])
     with pytest.raises(ValueError, match="estimated at 0"):
         plan_cost(edge, None, [0, 10, 20], 50)
+
+
+def test_a_range_limits_what_devices_can_buy():
+    with pytest.raises(ValueError, match="assumed range may set the limit"):
+        required_devices(truth(assume=RANGE), [[2], [2]], [10, 30], width=5, **USE)
+
+
+def test_forecasts_say_that_they_leave_out_scatter():
+    design, null = (None, [5, 10, 15, 20, 30]), {"shape:intercept": 0}
+    guess = osl.WeibullOneShot(0, dispersion=True).fit(*design, 100, [20, 12, 55, 40, 85])
+    for forecast in (
+        lambda: optimal_plan(guess, None, max_devices=200, n_resamples=0),
+        lambda: required_devices(guess, *design, power=0.9, hypothesis=null, n_resamples=0),
+        lambda: power(guess, null, *design, 50),
+    ):
+        with pytest.warns(UserWarning, match="for binomial counts") as caught:
+            forecast()
+        assert len(caught) == 1

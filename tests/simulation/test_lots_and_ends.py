@@ -120,3 +120,10 @@ def test_a_study_with_withdrawals_has_the_exponential_errors():
         (100 * -np.expm1(-ends).sum()) ** -0.5, 0.1
     )
     assert_allclose(values(table, "coverage"), 0.95, atol=0.03)
+
+
+def test_fit_many_widens_by_each_samples_scatter():
+    tau, model = [5, 10, 15, 20, 30], osl.WeibullOneShot(0, dispersion=True)
+    errors = fit_many(model, None, tau, 100, [[0] * 5, n := [20, 12, 55, 40, 85]]).std_errors
+    assert_allclose(errors[1] ** 2, np.diag(model.fit(None, tau, 100, n).covariance_), rtol=1e-5)
+    assert np.isnan(errors[0]).all() and model.dispersion_ > 5
