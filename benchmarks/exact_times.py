@@ -94,13 +94,13 @@ def fit_tests(samples, beta):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--samples", type=int, default=2000)
     samples = parser.parse_args().samples
     warnings.simplefilter("ignore")
     print(f"{machine()}; beta = {BETAS}")
     robustness(samples)
-    fit_tests(2 * samples // 5, 0)
-    fit_tests(samples // 5, 0.5)
+    fit_tests(samples // 5, 0)
+    fit_tests(samples // 10, 0.5)
     print(f"\n{time.process_time():.0f} s of CPU time")
 
 

@@ -19,6 +19,8 @@ _GROUP_PRICE = 0.002
 _DUPLICATE = 0.4
 # The score of groups that break a limit, before the size of the breach is added.
 _BREACH = 1e3
+# Duds are best counted before ageing starts, and immune units once it is over: to within this.
+_SETTLED = 1e-5
 
 
 class Groups(NamedTuple):
@@ -49,8 +51,10 @@ class Search:
         self.most = limits.most_devices(limits.earliest)
         rare = np.clip(floor / self.most, 1e-9, 0.5)
         # The log times at which each condition could have a group; none if start > end.
-        self.start = np.maximum(info.log_quantile(rare), np.log(limits.earliest))
-        self.end = np.minimum(info.log_quantile(1 - rare), np.log(limits.longest(self.smallest)))
+        life = info.model.life
+        early, late = (min(rare, _SETTLED) if has else rare for has in (life.duds, life.immune))
+        self.start = np.maximum(info.log_quantile(early), np.log(limits.earliest))
+        self.end = np.minimum(info.log_quantile(1 - late), np.log(limits.longest(self.smallest)))
         self.spread = info.log_quantile(0.75) - info.log_quantile(0.25)
         # A group is at its smallest when its time is as near the median as the limits allow.
         median = np.exp(np.clip(info.log_quantile(0.5), self.start, self.end))

@@ -116,7 +116,7 @@ def test_a_plan_with_a_fraction(fraction):
     plan = optimal_plan(guess, None, max_devices=3000, n_resamples=0)
     start = [1, 15, 28] if fraction == "duds" else [10, 25, 60]
     best = optimize.minimize(log_volume, start, (1000,), bounds=[(0.01, 100)] * 3)
-    assert log_volume(plan.tau, plan.K) < best.fun + 0.1
+    assert log_volume(plan.tau, plan.K) < best.fun + 0.02
     assert plan.sensitivity().loc[f"{fraction} odds x 2", "efficiency"] > 0.9
 
 
