@@ -177,6 +177,8 @@ class OneShotEstimator(LifeEstimator):
                 "has failures at time 0, which only duds explain (use duds=True, and keep the row: "
                 "without it the duds would be taken for ageing),"
             )
+            if "duds" in (self.assume or ()):
+                cause = "has failures at time 0, which contradict the assumption of no duds,"
             reject((table.tau == 0) & (table.n > 0), "n", cause, table.n)
 
     def _own_settings(self, names: list[str], table: Table | None) -> dict[str, Any]:

@@ -203,6 +203,8 @@ def test_a_fraction_of_zero_is_no_fraction():
     model = weibull(duds=0, immune=0.0).set_params(duds=True).fit(X, Y)
     assert_allclose(model.predict_mean(X), plain.predict_mean(X))
     assert (model.constants().loc[["duds", "immune"], "upper"] == 0).all()
+    with pytest.raises(ValueError, match="contradict the assumption of no duds"):
+        weibull(duds=0).fit(None, [0, 1, 2], 10, [1, 3, 6])
     assert weibull(duds=0.02).fit(X, Y).predict_reliability(X[:1], 0) == pytest.approx(0.98)
 
 

@@ -59,7 +59,7 @@ def _spare(model: Observation, table: Table) -> float:
     fixed = {assumption.place for assumption in model.assumed if not assumption.sd}
     if isinstance(model, Inspected) or not model.life.family.has_shape or shape in fixed:
         return 1.0
-    times = np.count_nonzero(table.n)
+    times = int(np.count_nonzero(table.n))
     return max(times - len(set(range(shape)) - fixed), 0) / times
 
 
