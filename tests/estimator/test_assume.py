@@ -232,9 +232,11 @@ def test_a_fraction_estimated_at_zero_has_a_profile_bound():
         def loss(scale):
             return -stats.binom.logpmf(n, K, 1 - (1 - c) * np.exp(-tau / scale)).sum()
 
-        return optimize.minimize_scalar(loss, bounds=(1, 20)).fun
+        # With few duds, the profile adds two thirds of one as a continuity correction.
+        return optimize.minimize_scalar(loss, bounds=(1, 20)).fun - 2 / 3 * np.log(c)
 
-    upper = optimize.brentq(lambda c: 2 * (best(c) - best(0)) - stats.chi2.ppf(0.95, 1), 1e-6, 0.3)
+    top = optimize.minimize_scalar(best, bounds=(1e-6, 0.3))
+    upper = optimize.brentq(lambda c: 2 * (best(c) - top.fun) - stats.chi2.ppf(0.95, 1), top.x, 0.3)
     assert row["estimate"] == row["lower"] == 0 and row["upper"] == pytest.approx(upper, rel=1e-4)
     robust = osl.ExponentialOneShot(0.5, duds=True).fit(None, tau, K, n).constants().loc["duds"]
     assert robust["estimate"] == 0 and upper / 4 < robust["upper"] < 4 * upper
