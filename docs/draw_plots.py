@@ -29,12 +29,12 @@ def main() -> None:
     )
     calls = [
         (plotting.ReliabilityDisplay.from_estimator, (model, use), {"t": 50, "mission_time": 10}),
-        (plotting.ProbabilityDisplay.from_estimator, (model, X, y), {"X_use": use}),
-        (plotting.LifeStressDisplay.from_estimator, (model, X), {"X_use": use}),
+        (plotting.ProbabilityDisplay.from_estimator, (model,), {"X_use": use}),
+        (plotting.LifeStressDisplay.from_estimator, (model,), {"X_use": use}),
         (plotting.ObservedFittedDisplay.from_estimator, (screen, X, spoiled), {}),
         (plotting.BetaPathDisplay.from_estimator, (model,), {}),
         (plotting.InfluenceDisplay.from_estimator, (model,), {}),
-        (plotting.HazardDisplay.from_estimator, (model, X), {}),
+        (plotting.HazardDisplay.from_estimator, (model,), {}),
         (plotting.StepStressDisplay.from_estimator, (stepped,), {}),
         (plotting.ConfidenceEllipseDisplay.from_estimator, (model,), {"confidence": [0.5, 0.95]}),
         (plotting.PlanDisplay.from_plan, (plan,), {}),

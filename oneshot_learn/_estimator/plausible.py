@@ -136,6 +136,13 @@ def _fault(name: str, values: Array, tested: Array, slope: float, labelled: bool
     return None
 
 
+def _near(values: Array, tested: Array) -> bool:
+    """Settle most calls quickly: stresses in the tested range, or close to one of round numbers."""
+    low, high = float(tested.min()), float(tested.max())
+    room = high - low if (2 * low).is_integer() and (2 * high).is_integer() else 0.0
+    return low - room <= values.min() and values.max() <= high + room
+
+
 def check_plausible(X: Array, labelled: bool, state: dict[str, Any], params: pd.Series) -> None:
     """Warn of the first column of ``X`` that is absurd for a model with this stored state.
 
@@ -146,8 +153,7 @@ def check_plausible(X: Array, labelled: bool, state: dict[str, Any], params: pd.
     if state["settings"].get("change_times"):  # every column holds the same stress
         X, tested, names = X.reshape(-1, 1), tested.reshape(-1, 1), names[:1]
     for name, values, known in zip(names, X.T, tested.T, strict=True):
-        inside = len(known) and known.min() <= values.min() and values.max() <= known.max()
-        if inside and (labelled or not split_name(name)[0]):
+        if len(known) and _near(values, known) and (labelled or not split_name(name)[0]):
             continue
         slope = params[f"scale:{name}" if f"scale:{name}" in params else "scale:stress"]
         with np.errstate(all="ignore"):

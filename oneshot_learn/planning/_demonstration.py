@@ -17,6 +17,7 @@ from .._core.inspected.observation import Inspected
 from .._core.solver.assumptions import Assumption, ranges
 from .._core.solver.table import Array, Table
 from .._estimator.exact import exact_obstacle
+from .._estimator.frames import Portable
 from .._estimator.nested_fit import innermost_input
 from .._estimator.plausible import check_plausible
 from .._estimator.validation import (
@@ -37,7 +38,7 @@ _MOST_MISSIONS = 1e30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DemonstrationPlan:
+class DemonstrationPlan(Portable):
     """The result of ``demonstration_plan``.
 
     Attributes

@@ -106,12 +106,13 @@ def band(ax: Any, x: Any, bounds: Any, color: str, alpha: float = 0.16) -> None:
         ax.fill_between(x, bounds["lower"], bounds["upper"], color=color, alpha=alpha, linewidth=0)
 
 
-def band_entry(confidence: float | None) -> list[Entry]:
+def band_entry(confidence: float | None, side: str = "two-sided") -> list[Entry]:
     """Explain the bands, if there are any."""
     if confidence is None:
         return []
     patch = load("patches").Patch(color=GREY, alpha=0.2, linewidth=0)
-    return [(patch, f"{percent(confidence)} pointwise interval")]
+    kind = "interval" if side == "two-sided" else f"{side} bound"
+    return [(patch, f"{percent(confidence)} pointwise {kind}")]
 
 
 def percent(fraction: float, position: Any = None) -> str:

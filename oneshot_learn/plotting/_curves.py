@@ -34,7 +34,7 @@ def _times(
         if len(times) < 2:
             raise ValueError("t must be the last time to draw, or two or more different times.")
         return times, bool(times[0] > 0 and times[-1] > 30 * np.median(times))
-    early, median, late = model.call("predict_quantile", X, model.reached([[0.01, 0.5, 0.97]])).T
+    early, median, late = model.ageing(X, [0.01, 0.5, 0.97]).T
     end = late.max() if t is None else check_number(t, "t", positive=True)
     end = min(max(end, 1.05 * (mission or 0)), 1e150)
     log = t is None and end > 25 * median.min()
@@ -61,7 +61,11 @@ def _draw_curves(ax: Any, curves: pd.DataFrame, log_time: bool) -> list[Entry]:
     entries = []
     for (name, curve), style in zip(groups, _canvas.styles(ax, len(groups)), strict=True):
         _canvas.band(ax, curve["time"], curve, style.color, 0.16 if len(groups) < 4 else 0.08)
-        [line] = ax.plot(curve["time"], curve["estimate"], color=style.color, ls=style.dashes)
+        drawn = "estimate"
+        if "lower" in curve and curve["estimate"].isna().all():  # the line is the band's edge
+            drawn = "lower" if curve["lower"].iloc[-1] > 0 or curve["upper"].min() == 1 else "upper"
+            name = f"{drawn.capitalize()} bound" + f", {name}" * (name != "Estimate")
+        [line] = ax.plot(curve["time"], curve[drawn], color=style.color, ls=style.dashes)
         entries.append((line, str(name)))
     ax.set_xmargin(0)
     if log_time:
@@ -97,6 +101,7 @@ class ReliabilityDisplay(Display):
     log_time: bool = False
     note: str = ""
     time_label: str = "Time"
+    side: str = "two-sided"
 
     @classmethod
     def from_estimator(
@@ -108,6 +113,7 @@ class ReliabilityDisplay(Display):
         mission_time: float | None = None,
         confidence: float | Literal["auto"] | None = "auto",
         method: str = "logit",
+        side: str = "two-sided",
         random_state: Any = None,
         name: str | None = None,
         time_label: str = "Time",
@@ -129,8 +135,9 @@ class ReliabilityDisplay(Display):
         confidence : float, "auto" or None, default="auto"
             The level of the bands. "auto" is 0.95 for up to three conditions; more bands would
             hide each other. None draws none, as does a model built by ``from_params``.
-        method, random_state
-            As in ``reliability_interval``.
+        method, side, random_state
+            As in ``reliability_interval``. For a test with no failures, ``method="exact"`` draws
+            the bound in place of an estimate.
         name : str, optional
             Starts each legend entry, to tell apart models that share ``ax``.
         time_label : str, default="Time"
@@ -140,7 +147,7 @@ class ReliabilityDisplay(Display):
         -------
         ReliabilityDisplay
         """
-        model = Model(estimator)
+        model = Model(estimator, bound_only=method == "exact" and confidence is not None)
         conditions, note = _chosen(model, X)
         if mission_time is not None:
             mission_time = check_number(mission_time, "mission_time", positive=True)
@@ -148,13 +155,15 @@ class ReliabilityDisplay(Display):
             model, conditions, t, mission_time, 50 if method in SLOW_METHODS else 200
         )
         if confidence == "auto":
-            confidence = 0.95 if len(conditions) <= 3 else None
+            confidence = 0.95 if len(conditions) <= 3 or model.bound_only else None
         if confidence is None or not model.has_data:
             confidence = None
             columns = {"estimate": model.call("predict_reliability", conditions, times[None])}
         else:
             options = {"confidence": confidence, "method": method, "random_state": random_state}
-            bounds = model.call("reliability_interval", conditions, times[None], **options)
+            bounds = model.call(
+                "reliability_interval", conditions, times[None], side=side, **options
+            )
             columns = dict(bounds[["estimate", "lower", "upper"]].items())
         return cls(
             curves=_stack(model, conditions, times, name, **columns),
@@ -163,6 +172,7 @@ class ReliabilityDisplay(Display):
             log_time=log,
             note=note,
             time_label=time_label,
+            side=side,
         ).plot(ax)
 
     def _draw(self, ax: Any) -> None:
@@ -170,7 +180,8 @@ class ReliabilityDisplay(Display):
         low = self.curves.get("lower", self.curves["estimate"]).min()
         low = low if 0.5 < low < 1 else 0.0
         bottom = min(low - 0.02 * (1 - low), ax.get_ylim()[0] if ax.lines else 1.0)
-        entries = _draw_curves(ax, self.curves, self.log_time) + _canvas.band_entry(self.confidence)
+        entries = _draw_curves(ax, self.curves, self.log_time)
+        entries += _canvas.band_entry(self.confidence, self.side)
         if self.mission_time is not None:
             line = ax.axvline(self.mission_time, color=GREY, linewidth=0.9)
             entries.append((line, f"Mission time, {self.mission_time:g}"))

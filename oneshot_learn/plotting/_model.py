@@ -70,12 +70,18 @@ def _transforms(level: Any) -> bool:
 
 
 class Model:
-    """A fitted estimator or wrapper that has an estimate."""
+    """A fitted estimator or wrapper that has an estimate, or if it is allowed, a ``bound_only``."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, bound_only: bool = False) -> None:
         self.estimator, self._transform = unwrap(model)
-        self.estimator._require_estimable()
-        if not self.estimator.converged_:
+        self.bound_only = bool(self.estimator._state.get("bound_only"))
+        if self.bound_only and not bound_only:
+            cause = self.estimator.warnings_[0].partition(", so ")[0]
+            raise ValueError(
+                f"{cause}, so there is a bound but no estimate to plot. Draw the bound with "
+                'ReliabilityDisplay.from_estimator(model, X, method="exact").'
+            )
+        if not (self.estimator.converged_ or self.bound_only):
             raise ValueError(
                 "The fit did not converge, so there is no estimate to plot. "
                 + self.estimator.warnings_[0]
@@ -112,9 +118,24 @@ class Model:
         """Return the fraction failed in all, when ``q`` of the units that age have failed."""
         return self.duds + (1 - self.duds) * (1 - self.immune) * np.asarray(q)
 
+    def ageing(self, X: pd.DataFrame, q: Any) -> Array:
+        """Return the times ``(conditions, q)`` by which ``q`` of the units that age have failed.
+
+        With no estimate, they are exact 90% bounds.
+        """
+        fractions = self.reached([q])
+        if not self.bound_only:
+            return self.call("predict_quantile", X, fractions)
+        table = self.estimator._table()
+        side = "upper" if table.n.sum() > table.K.sum() / 2 else "lower"
+        bounds = self.call(
+            "quantile_interval", X, fractions, confidence=0.9, method="exact", side=side
+        )
+        return bounds[side].to_numpy().reshape(len(X), -1)
+
     def typical_life(self, X: pd.DataFrame) -> Array:
         """Return the median life of the units that age, which is never zero or infinite."""
-        return self.call("predict_quantile", X, self.reached(0.5))
+        return self.ageing(X, [0.5])[:, 0]
 
     def informative(self, data: Data) -> Data:
         """Leave out rows with no devices, and those at age 0 unless the model has duds."""

@@ -58,7 +58,7 @@ def _caption(group: Any) -> str:
     """Say how many devices a bar starts with, when it ends, and what is expected of it."""
     new = getattr(group, "new", group.K)
     devices = f"{new} device{'s' * (new != 1)}"
-    who = devices if new == group.K else f"Those left and {devices}" if new else "Those left"
+    who = devices if new == group.K else f"Survivors and {devices}" if new else "Survivors"
     return f"{who} at {group.tau:.5g}\n{group.expected_failures:.1f} to fail"
 
 

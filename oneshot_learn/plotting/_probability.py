@@ -51,7 +51,8 @@ def _line(model: Model, condition: pd.DataFrame, q: Array, tested: pd.Series) ->
         times[(times > 0) & (times < np.inf)], np.geomspace(ages.min() / 100, ages.max() * 100, 300)
     )
     fitted = model.call("predict_failure_probability", condition, times)
-    return pd.DataFrame({"time": times, "estimate": fitted})[(fitted > 0) & (fitted < 1)]
+    on_paper = np.isclose(fitted, fitted.clip(q[0], q[-1]), atol=0)
+    return pd.DataFrame({"time": times, "estimate": fitted})[on_paper]
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -226,6 +226,11 @@ def test_models(stored, name):
     assert_same(unfitted.fit(*test).params_, new.params_)
 
 
+def test_a_pipeline_that_kept_no_test_asks_for_it(stored):
+    with pytest.raises(ValueError, match="Pass X and y"):
+        plotting.ProbabilityDisplay.from_estimator(stored("models")["pipeline"])
+
+
 @pytest.mark.parametrize("name", sorted(set(RESULTS) - {"plan", "times", "step bootstrap"}))
 def test_results_equal_new_ones(stored, name):
     old, new = stored("results")[name], RESULTS[name]()
