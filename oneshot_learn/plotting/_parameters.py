@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._estimator.validation import check_fraction
+from .._estimator.nested_fit import fit_nest
+from .._estimator.validation import check_fraction, make_target
 from ..inference import confidence_ellipse, influence
 from ..model_selection import BetaSearch
 from . import _canvas
@@ -101,8 +102,10 @@ class BetaPathDisplay(Display):
         search = next((level for level in model.levels if isinstance(level, BetaSearch)), None)
         if search is None:
             X, tau, K, n, since, *_ = model.training()
+            y = make_target(tau, K, n, since if since.any() else None)
+            # Its warnings would be about the beta that it chooses, which the user's model has not.
             search = BetaSearch(model.estimator, betas)
-            search.fit(X if X.shape[1] else None, tau, K, n, since=since if since.any() else None)
+            fit_nest(search, X if X.shape[1] else None, y, silent=True)
         elif betas is not None:
             raise ValueError("The model's BetaSearch has its own grid, so leave betas unset.")
         results = pd.DataFrame(search.cv_results_).set_index("beta").sort_index()
