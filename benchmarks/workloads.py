@@ -33,7 +33,8 @@ def readouts(rows):
     """Lots of 77, each at a stress of its own, read out four times."""
     X = np.linspace(30, 50, rows // 4).repeat(4)[:, None]
     tau, since = np.tile([4.0, 8, 16, 24], rows // 4), np.tile([0.0, 4, 8, 16], rows // 4)
-    n = TRUTH.sample(X, tau, 77, random_state=0, since=since).reshape(-1, 4)
+    F = TRUTH.predict_failure_probability(X[::4], tau[None, :4])
+    n = np.random.default_rng(0).multinomial(77, np.diff(F, prepend=0, append=1))[:, :4]
     return X, make_target(tau, (77 - n.cumsum(axis=1) + n).ravel(), n.ravel(), since)
 
 

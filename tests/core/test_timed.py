@@ -162,3 +162,10 @@ def test_rows_that_exact_times_cannot_have():
     assert_allclose(
         ExponentialExactTimes(0).fit(None, [1e-9, 2, 4], 1, [1, 1, 1]).predict_mean(None), 2
     )
+
+
+def test_a_large_test_starts_from_a_sample_and_reaches_the_maximum():
+    X, y = withdrawn(80_000)
+    model = ExponentialExactTimes(0).fit(X, y)
+    totals = y.groupby(X[:, 0]).sum()
+    assert_allclose(model.predict_mean([[0], [1]]), totals["tau"] / totals["n"], rtol=1e-9)

@@ -10,7 +10,7 @@ from ..life.frame import Frame
 from ..life.jets import RATE
 from ..life.life import Life
 from ..observation import LifeObjective, Observation
-from ..solver.linalg import dot_rows, trace
+from ..solver.linalg import dot_rows, every, trace
 from ..solver.table import Array, Index, Table, label_rows
 from . import spells
 from .points import BLOCK, Outcomes, Points, at_ends
@@ -23,7 +23,10 @@ _SMALL_BETA = 0.05
 _LOOSE = 0.5
 # A rival robust minimum fits part of the failures better, which needs a misfit to the whole: a
 # gap in the fraction failed beyond this, or beyond 1/√N, which chance exceeds in few fits.
-_GAP = 0.1
+# However large the test, a gap of a few percent is too small a part to fit on its own.
+_GAP, _SLIGHT_GAP = 0.1, 0.02
+# This many failures, and as many survivals, are enough to start from.
+_ENOUGH = 2**15
 
 
 class Watch(NamedTuple):
@@ -59,15 +62,31 @@ def _frame(model: Observation, X: Array, tau: Array, n: Array) -> Frame:
     return Frame(model.life, model.assumed, stress, weight, float(weight @ np.log(tau[failed])))
 
 
+def _thinned(outcomes: Outcomes) -> Outcomes:
+    """Return a systematic sample of many outcomes, with shares that stand for the rest."""
+    if len(outcomes.group) <= _ENOUGH:
+        return outcomes
+    mean = outcomes.share.mean(axis=0)
+    total, turn = mean.cumsum(), (np.sqrt(5) - 1) / 2  # irrational, so it meets no cycle of rows
+    places = np.sort(np.arange(1, _ENOUGH + 1) * turn % 1) * total[-1]
+    rows, picks = np.unique(total.searchsorted(places), return_counts=True)
+    few = Outcomes._make(field[..., rows] for field in outcomes)
+    return few._replace(share=few.share * (picks * total[-1] / _ENOUGH / mean[rows]))
+
+
 class TimedObjective(LifeObjective):
     """The losses of timed tests that share their stresses."""
 
     def __init__(
         self, model: Observation, watch: Watch, table: Table, frame: Frame | None = None
     ) -> None:
-        ones, self.watch = np.ones((table.batch, len(table.X))), watch
-        K = table.K * (table.tau > 0) * ones
-        tau, n = np.where(table.tau > 0, table.tau, watch.time_unit) * ones, table.n * ones
+        self.watch, (tau, K, n) = watch, table[1:4]
+        if not every(begun := tau > 0):
+            tau, K = np.where(begun, tau, watch.time_unit), K * begun
+        tau, K, n = (
+            c[None] if table.batch == c.ndim == 1 else c * np.ones((table.batch, 1))
+            for c in (tau, K, n)
+        )
         frame = frame or _frame(model, table.X, tau, n)
         super().__init__(model, frame, K.sum(axis=1), table.drift)
         # A short unit of time flattens the loss.
@@ -77,37 +96,48 @@ class TimedObjective(LifeObjective):
 
         group, first = stress_groups(table.X)
         self.design = frame.design(table.X[first])
-        self._columns = group, tau, K / self.devices[:, None], n / self.devices[:, None]
-        self._counts = K, n
+        self._columns = group, tau, K, n
         failures, survivals = self._outcomes(False), self._outcomes(True)
-        self.failures, ends = failures, failures.joined(survivals)
-        when = self.life.moment(ends.t)
-        self.starts = Starts(self, self.design, ends.group, ends.survived, when, ends.share)
-        self.points = self._with_spells if self.beta else Points(self.life, self.design, ends, None)
+        self.failed, self.failures = failures.share.sum(axis=1), len(failures.group)
+        ends = _thinned(failures).joined(_thinned(survivals))
+        design, groups = self.design, ends.group
+        if design.count > len(groups):
+            design, groups = design.rows(groups), np.arange(len(groups))
+        self.starts = Starts(
+            self, design, groups, ends.survived, self.life.moment(ends.t), ends.share
+        )
+        if self.beta:
+            self.points = self._with_spells(failures)
+        else:
+            whole = len(ends.group) == self.failures + len(survivals.group)
+            self.points = Points(
+                self.life, self.design, ends if whole else failures.joined(survivals), None
+            )
 
     def _outcomes(self, survived: bool) -> Outcomes:
         group, tau, K, n = self._columns
-        share = K - n if survived else n
-        rows = share.max(axis=0).nonzero()[0]
-        spell = rows[None].repeat(len(share), axis=0)
-        return Outcomes(
-            group[rows], np.full(len(rows), survived), tau[:, rows], share[:, rows], spell
-        )
+        count = K - n if survived else n
+        rows = count.max(axis=0).nonzero()[0]
+        share, spell = count[:, rows] / self.devices[:, None], rows[None].repeat(len(K), axis=0)
+        return Outcomes(group[rows], np.full(len(rows), survived), tau[:, rows], share, spell)
+
+    def _with_spells(self, failures: Outcomes | None) -> Points:
+        """Return the nodes; given the failures, also those and a survival of each spell."""
+        group, tau, K, n = self._columns
+        if self.watch.withdrawals:
+            cut = spells.cut(group, tau, K, n, self.watch.horizon)
+        else:
+            cut = spells.whole(group, K, n, self.watch.horizon)
+        cut = cut._replace(at_risk=cut.at_risk / self.devices[:, None])
+        if failures is not None:
+            share = cut.survivors / self.devices[:, None]
+            failures = failures._replace(spell=cut.of_row[:, failures.spell[0]])
+            failures = failures.joined(at_ends(cut, share, cut.survivors.any(axis=0)))
+        return Points(self.life, self.design, failures, cut)
 
     @cached_property
-    def _with_spells(self) -> Points:
-        """The outcomes, in which a unit survives each spell that it outlasts, and the nodes."""
-        group, tau = self._columns[:2]
-        if self.watch.withdrawals:
-            cut = spells.cut(group, tau, *self._counts, self.watch.horizon)
-        else:
-            cut = spells.whole(group, *self._counts, self.watch.horizon)
-        cut = cut._replace(at_risk=cut.at_risk / self.devices[:, None])
-        if not self.beta:  # only the quadrature is needed
-            return Points(self.life, self.design, None, cut)
-        survivals = at_ends(cut, cut.survivors / self.devices[:, None], cut.survivors.any(axis=0))
-        failures = self.failures._replace(spell=cut.of_row[:, self.failures.spell[0]])
-        return Points(self.life, self.design, failures.joined(survivals), cut)
+    def _expected(self) -> Points:
+        return self.points if self.beta else self._with_spells(None)
 
     @staticmethod
     def _tests(count: int, points: Points) -> Iterator[slice]:
@@ -155,14 +185,14 @@ class TimedObjective(LifeObjective):
         """Return each test's log-likelihood in the user's time, and the criterion as published."""
         loss, _, _, mean = self._sums(theta, np.arange(len(theta)), 0)
         if not self.beta:
-            loss -= self.failures.share.sum(axis=1) * self.log_unit
+            loss -= self.failed * self.log_unit
         if 0 < self.beta < _SMALL_BETA:
             loss -= self.points.fixed.share[:, : self.points.seen].sum(axis=1) / self.beta
         return self.devices * mean, (1 + self.beta) * loss
 
     def _moments(self, theta: Array, which: Index, power: float) -> tuple[Array, Array]:
         """Return the weighted sums over spells of ``∫ u uᵀ p**(1 + power)``, and of ``ξ ξᵀ``."""
-        points = self._with_spells
+        points = self._expected
         assert points.spells is not None
         second, first = np.zeros((2, *theta.shape, self.size))
         for tests in self._tests(len(theta), points):
@@ -203,11 +233,11 @@ class TimedObjective(LifeObjective):
             return (loose | bool(self.logits)).astype(np.intp)
         if theta is None:
             return 1 + loose
-        close = self.starts.largest_gap(theta) < np.minimum(_GAP, 1 / np.sqrt(self.devices))
+        close = self.starts.largest_gap(theta) < (self.devices**-0.5).clip(_SLIGHT_GAP, _GAP)
         return np.where(loose, 2, ~close | bool(self.logits))
 
     def other_starts(self, theta: Array, which: Index, count: int) -> Array:
-        large = len(self.failures.group) > BLOCK or self.points.count > 4 * BLOCK
+        large = self.failures > BLOCK or self.points.count > 4 * BLOCK
         return self.starts.others(theta, which, 2 if large else count // 3)
 
 
