@@ -21,7 +21,7 @@ LEVELS = (0.05, 1, 5, 15, 50)
 ASSUMED = {
     "ranges": {"x0": (0.5, 0.9), "shape": (1, 3)},
     "fixed": {"x0": 0.7, "shape": 3**0.5},
-    "bad end": {"x0": 0.5, "shape": 1},
+    "low ends": {"x0": 0.5, "shape": 1},
 }
 
 
