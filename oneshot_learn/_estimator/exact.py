@@ -113,6 +113,7 @@ def exact_interval(estimator: Any, quantity: Quantity, tail: float, side: str) -
         warn(message, RobustnessWarning)
     estimate = error = np.full(len(lower), np.nan)
     if estimator.converged_:
+        estimator._widening()  # the bound takes the counts to be binomial, so warn if they are not
         with np.errstate(all="ignore"):
             delta = quantity.delta_interval(estimator._params(), estimator._root(), 0.0, "normal")
         estimate, error = delta.estimate[0], delta.std_error[0]

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.bounds.mixture import MixedRatio
 from .._core.bounds.quantities import LifeRatio
 from .._core.solver.linalg import triangular_factor
-from .._estimator.queries import pair
+from .._estimator.queries import pair, read_mix
 from .._estimator.validation import check_fraction, check_whole, reject
 from .._estimator.wrappers import unwrap
 from ._assumed import refuse_edge, refuse_fixed
@@ -27,6 +28,7 @@ def acceleration_factor(
     side: str = "two-sided",
     n_resamples: int = 2000,
     random_state: Any = None,
+    mix: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Estimate how many times longer life is in use than under test.
 
@@ -44,6 +46,8 @@ def acceleration_factor(
         Fractions between 0 and 1, shaped as in ``predict_quantile``.
     confidence, method, side, n_resamples, random_state
         As in ``quantile_interval``.
+    mix : array-like, optional
+        The share of time in service at each row of ``X_use``, as in ``predict_reliability``.
 
     Returns
     -------
@@ -61,6 +65,9 @@ def acceleration_factor(
     """
     estimator, transform = unwrap(model)
     use, test = (estimator._conditions(transform(X)) for X in (X_use, X_test))
+    mixed = None if mix is None else read_mix(estimator._model().life, use, mix)
+    if mixed is not None:
+        use = mixed.conditions[:1]
     if len(use) != len(test) and 1 not in (len(use), len(test)):
         raise ValueError(
             f"The lengths differ: X_use has {len(use)} rows, and X_test has {len(test)}. Give "
@@ -70,7 +77,11 @@ def acceleration_factor(
     query, baseline = (pair(X, q, "q") for X in np.broadcast_arrays(use, test))
     fraction = query.argument
     reject((fraction == 0) | (fraction == 1), "q", "must be between 0 and 1, but is not", fraction)
-    ratio = LifeRatio(estimator._model(), "quantile", query.X, fraction, baseline.X)
+    model = estimator._model()
+    if mixed is None:
+        ratio = LifeRatio(model, "quantile", query.X, fraction, baseline.X)
+    else:
+        ratio = MixedRatio(model, "quantile", query.X, fraction, mixed, baseline.X)
     return estimator._bound(
         ratio, query.labels(given), confidence, method, side, n_resamples, random_state
     )

@@ -74,6 +74,21 @@ def test_all_the_time_at_one_condition_through_wrappers(method):
     assert_allclose(model.predict(use, mix=[0.4, 0.6, 0]), model.predict([[25]]))
 
 
+def test_the_exact_bound_and_the_acceleration_factor():
+    # With no failures and everything assumed, the bound has a closed form.
+    model = osl.WeibullOneShot(0, assume={"shape": 2, "x0": -0.05}).fit([[85]], [100], 50, [0])
+    factor = np.exp(-0.05 * -85) * scale([0, -0.05])
+    found = model.reliability_interval(
+        X, 500, mix=SHARES, method="exact", side="lower", confidence=0.9
+    )
+    assert found["lower"][0] == pytest.approx(0.1 ** (1 / (50 * (100 * factor / 500) ** 2)), 1e-6)
+    model = fitted()
+    table = inference.acceleration_factor(model, X, [[45], [55]], mix=SHARES, method="profile")
+    a, b, _ = model.params_
+    assert_allclose(table["estimate"], scale([a, b]) / np.exp(a + b * np.array([45, 55])))
+    assert (table["lower"] < table["estimate"]).all()
+
+
 def test_a_step_stress_model_mixes_constant_stresses():
     model = osl.WeibullStepStress(0, change_times=[5]).fit(*load_solar_lighting(return_X_y=True))
     means = model.predict_mean([[288], [320]])

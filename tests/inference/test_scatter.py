@@ -15,6 +15,7 @@ from oneshot_learn._estimator.wrappers import scatter_of
 from oneshot_learn.exceptions import RobustnessWarning
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.preprocessing import Arrhenius
+from oneshot_learn.simulation import monte_carlo
 
 CASE = next(case for case in SPELLS if "at_beta_0" in case)
 PHI, DF = CASE["at_beta_0"]["dispersion"], CASE["at_beta_0"]["df"]
@@ -169,3 +170,20 @@ def test_scatter_that_cannot_be_measured_warns():
     with pytest.warns(RobustnessWarning, match="are not widened"):
         model.mean_interval(None)
     assert np.isnan(model.dispersion_)
+
+
+def test_a_study_widens_each_of_its_intervals():
+    truth = LogNormalOneShot.from_params([6, -0.1, 0.2], shape="constant")
+    models = {str(d): LogNormalOneShot(0, shape="constant", dispersion=d) for d in (True, False)}
+    table = monte_carlo(
+        truth,
+        (MODERATE_X, MODERATE_TAU, 100),
+        models,
+        predictions={"R": ("reliability", [[25]], 20)},
+        methods=["logit", "profile", "bootstrap"],
+        n_replications=6,
+        n_resamples=79,
+        random_state=0,
+    )
+    widths = table.query("measure == 'width'").set_index(["estimator", "quantity", "method"])
+    assert (widths["value"]["True"] > 1.03 * widths["value"]["False"]).all()

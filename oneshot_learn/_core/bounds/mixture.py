@@ -7,7 +7,7 @@ from scipy import special
 
 from ..life.life import Life
 from ..solver.table import Array
-from .quantities import Quantity
+from .quantities import LifeRatio, Quantity
 
 
 @dataclass(frozen=True)
@@ -55,3 +55,8 @@ class MixedQuantity(Quantity):
         model = replace(self.model, life=plain, assumed=())
         value, gradient = Quantity(model, self.kind, self.X[:, :0], self.argument).linear(own)
         return value, gradient @ chain
+
+
+@dataclass(frozen=True)
+class MixedRatio(LifeRatio, MixedQuantity):
+    """A life under a ``mix``, over the same life at the rows of ``baseline``."""
