@@ -1,9 +1,7 @@
 """Fitting, scoring and the scikit-learn contract, for every kind of test."""
 
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import fields
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
@@ -18,42 +16,32 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from .._core.bounds.scatter import allowed_for
 from .._core.fitting import Fits, fit_objective, fit_tables, std_errors
-from .._core.life.families import Family
-from .._core.life.life import Life
 from .._core.observation import Observation
-from .._core.solver.assumptions import Assumption
-from .._core.solver.search import Options
 from .._core.solver.table import Array, Table
 from ..exceptions import AssumptionWarning, RobustnessWarning
 from .advice import Advisor
-from .assume import check_values, has_fraction, read_assumptions
+from .assume import check_values
 from .calls import takes_X_y
 from .constants import tabulate
 from .contradiction import question
 from .exact import no_fit, without_estimate
 from .frames import Portable
-from .keys import constants_of
 from .predictions import PredictionMixin
 from .scatter import caution
+from .settings import SettingsMixin
 from .state import STATE_VERSION, migrated
 from .validation import (
     as_floats,
-    check_change_times,
-    check_choice,
     check_fraction,
-    check_number,
     check_order,
     check_table,
-    check_whole,
     default_names,
     reject,
     require_finite,
 )
 
-_LIFE_SETTINGS = {field.name for field in fields(Life)}
 
-
-class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
+class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
     """The base of every estimator.
 
     All that a fit leaves behind is in attributes that end in an underscore and in ``_state``,
@@ -68,22 +56,8 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
         "n": True,
         "since": True,
     }
-    __metadata_request__score = {
-        "X_stress": UNUSED,
-        "tau": UNUSED,
-        "K": True,
-        "n": True,
-        "since": True,
-    }
+    __metadata_request__score = __metadata_request__fit
 
-    _family: ClassVar[Family]
-    _model_class: ClassVar[type[Observation]]
-    # Whether each failure's time is known, or only counts at inspections.
-    _timed: ClassVar[bool]
-    beta: float
-    assume: Mapping[str, Any] | None
-    tol: float
-    max_iter: int
     warm_start: bool
     # The part of the docstring that all families share.
     _common_doc: ClassVar[str]
@@ -94,93 +68,8 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
             common = cls._common_doc.replace("{name}", cls.__name__)
             cls.__doc__ = f"{cls.__doc__.rstrip()}\n{common}"
 
-    @abstractmethod
-    def _own_settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
-        """Check this kind of estimator's parameters, and resolve them into plain values."""
-
-    @abstractmethod
-    def _check_rows(self, table: Table, duds: bool) -> None:
-        """Refuse rows that this kind of test cannot have."""
-
-    def _shape_slopes(self) -> int | None:
-        """Count the stresses on which the shape depends; None for all of them."""
-        return 0
-
-    def _changes(self) -> tuple[float, ...]:
-        return check_change_times(getattr(self, "change_times", ()))
-
-    def _stepped(self) -> bool:
-        """Say whether the columns are the steps of one stress."""
-        return bool(np.size(getattr(self, "change_times", ())))
-
-    def _fractions(self) -> dict[str, bool]:
-        """Say which of duds and immune units the life has. To assume one is to have it."""
-        has = {}
-        for name in ("immune",) if self._timed else ("duds", "immune"):
-            check_choice(getattr(self, name), name, (True, False))
-            has[name] = has_fraction(self.assume, name, bool(getattr(self, name)))
-        return has
-
-    def _settings(self, names: list[str], table: Table | None) -> dict[str, Any]:
-        """Check the parameters, and resolve them into plain arguments of a life and its watch."""
-        changes = self._changes()
-        if self._stepped() and len(names) != len(changes) + 1 and (names or changes):
-            raise ValueError(
-                f"The columns do not match the steps: change_times={list(changes)} makes "
-                f"{len(changes) + 1} step(s), but X_stress has {len(names)} column(s). It needs "
-                "one for each step, holding the stress in that step."
-            )
-        settings = {"beta": check_number(self.beta, "beta"), "change_times": changes}
-        settings |= self._fractions()
-        if table is not None:
-            self._check_rows(table, bool(settings.get("duds")))
-        settings |= self._own_settings(names, table)
-        if settings.get("intercept", True) and "intercept" in names and not self._stepped():
-            raise ValueError("The stress 'intercept' clashes with the model's own. Rename it.")
-        if self.assume is not None:
-            labels = self._labels(self._build(settings), names)
-            constants = constants_of(labels, names, table and table.X)
-            settings["assumed"] = read_assumptions(self.assume, constants, self._fractions())
-        return settings
-
-    def _labels(self, model: Observation, names: list[str]) -> list[str]:
-        """Name the parameters."""
-        life = model.life
-        names = ["stress"] if names and self._stepped() else names
-        scale = ["intercept"] * life.intercept + names
-        shape = ["intercept"] * life.shape_intercept + [names[j] for j in life.shape_columns]
-        labels = [f"scale:{name}" for name in scale] + [f"shape:{name}" for name in shape]
-        return labels + ["duds:logit"] * life.duds + ["immune:logit"] * life.immune
-
-    def _names_for(self, labels: list[str] | None, count: int) -> list[str]:
-        """Name the columns of a model that has ``count`` parameters, with these labels."""
-        intercepts = bool(getattr(self, "fit_intercept", True)) * (1 + self._family.has_shape)
-        slopes = count - intercepts - sum(self._fractions().values())
-        if self._stepped():
-            changes = self._changes()
-            return default_names(len(changes) + 1 if changes or slopes else 0)
-        if labels is not None:
-            scale = [label[6:] for label in labels if label.startswith("scale:")]
-            return [name for name in scale if name != "intercept"]
-        shape = self._shape_slopes()
-        return default_names(slopes // 2 if shape is None else slopes - shape)
-
     def _refuse(self, model: Observation, table: Table, stopped_at: Array) -> None:
         """Raise if a fit failed because of the parameters, and not the data."""
-
-    def _settled(self, table: Table) -> dict[str, Any]:
-        """Return the parameters that pin down what a fit would infer from the table's times."""
-        return {}
-
-    def _design_parameters(self, plan: Any) -> dict[str, Any]:
-        """Return the parameters needed to fit tests that the observation ``plan`` simulates."""
-        changes = plan.life.change_times
-        if self._changes() not in ((), changes) or (changes and not hasattr(self, "change_times")):
-            raise ValueError(
-                f"{self!r} does not describe the simulated test, which has change_times="
-                f"{list(changes)}."
-            )
-        return {"change_times": changes} if changes else {}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -190,12 +79,6 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
         tags.target_tags.single_output = False  # one column is never a whole target
         tags.input_tags.sparse = True
         return tags
-
-    def _build(self, settings: dict[str, Any]) -> Observation:
-        life = Life(self._family, **{k: v for k, v in settings.items() if k in _LIFE_SETTINGS})
-        own = {k: v for k, v in settings.items() if k not in _LIFE_SETTINGS}
-        own["assumed"] = tuple(map(Assumption._make, own.get("assumed", ())))
-        return self._model_class(life=life, **own)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(migrated(type(self), state))
@@ -214,9 +97,6 @@ class LifeEstimator(PredictionMixin, Portable, BaseEstimator, ABC):
                 "Intervals, summaries and tests need a fitted model."
             )
         return Table(*self._state["table"])
-
-    def _solver_options(self) -> Options:
-        return Options(check_number(self.tol, "tol"), check_whole(self.max_iter, "max_iter"))
 
     def _fit_batch(self, table: Table, names: list[str], whole: Table) -> Fits:
         """Fit a batch of tests with the current parameters, leaving the estimator as it is.

@@ -7,6 +7,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._core.bounds import fractions, resampling
+from .._core.life.life import EDGE
 from .._core.observation import Observation
 from .._core.solver.table import Array, Table
 from ..exceptions import AssumptionWarning, RobustnessWarning
@@ -68,7 +69,7 @@ def check_fractions(model: Observation, params: Array, table: Table, method: str
     name = "The bootstrap" if method == "bootstrap" else "The delta method"
     for fraction, place in fractions.estimated(model, params.shape[1]).items():
         units = "duds" if fraction == "duds" else "immune units"
-        if params[0, place] < fractions.EDGE:
+        if params[0, place] < EDGE:
             cause = f"The fraction of {units} is estimated at 0. {name} then allows for none"
         elif method == "bootstrap" and units == "duds" and fractions.few_duds(model, params, table):
             cause = f"The test shows only a few duds. {name} then allows for too few"

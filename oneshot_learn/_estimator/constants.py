@@ -12,14 +12,13 @@ from .._core.bounds.profile import profile_bounds
 from .._core.bounds.quantities import Quantity
 from .._core.fitting import std_errors
 from .._core.life.families import LogNormal
+from .._core.life.life import EDGE
 from .._core.solver.table import Array
 from .bounds import check_penalty, check_tail
 from .keys import FRACTIONS, SHAPE, constants_of
 
 # A fraction whose logit has a larger standard error than this gets profile bounds.
 _VAGUE = 1.0
-# A fraction below this is the estimate 0.
-_NO_SHARE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,9 @@ def tabulate(estimator: Any, confidence: float, altered: Collection[str] = ()) -
                 options = estimator._solver_options()
                 bounds = profile_bounds(fraction, table, estimator._fits(), critical, options)
                 lower, upper = (bound.item() for bound in bounds)
-                estimate, lower = (0.0, 0.0) if estimate < _NO_SHARE else (estimate, lower)
+                estimate, lower = (
+                    (0.0, 0.0) if estimate < special.expit(EDGE) else (estimate, lower)
+                )
         sigma = unit is SHAPE and isinstance(model.life.family, LogNormal)
         meaning = "shape: σ, the standard deviation of log life" if sigma else unit.meaning
         key = next((key for key in constant.keys if key in used), constant.key)

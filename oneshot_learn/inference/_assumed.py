@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._core.bounds.fractions import EDGE, estimated
+from .._core.bounds.fractions import estimated
+from .._core.life.life import EDGE
 from .._core.observation import Observation
 from .._core.solver.assumptions import ranges
 from .._core.solver.table import Array

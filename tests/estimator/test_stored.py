@@ -9,6 +9,7 @@ import io
 import json
 import pickle
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -89,6 +90,15 @@ def test_json_keeps_every_key(folder):
     old, new = json.loads((folder / "result.json").read_text()), json.loads(printed_json())
     compare(old, new)
     assert new["params"] == pytest.approx(old["params"])
+
+
+def test_an_earlier_format_is_migrated_and_a_later_one_refused():
+    with warnings.catch_warnings(action="ignore"):
+        old = pickle.loads((FOLDERS[0] / "objects.pickle").read_bytes())["step stress"]
+    assert old._state["version"] == 2 and old.get_params()["assume"] is None
+    old._state["version"] = 3
+    with pytest.raises(ValueError, match="format 3, by a later release.*Upgrade"):
+        pickle.loads(pickle.dumps(old))
 
 
 if __name__ == "__main__":

@@ -9,8 +9,6 @@ from ..observation import Observation
 from ..solver.table import Array, Mask, Table
 from .quantities import Quantity
 
-# A fraction whose logit is below this is the estimate 0.
-EDGE = special.logit(1e-6)
 # Duds are few if the fit expects less than this many in the whole test.
 _FEW = 10.0
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..fitting import Fits, fit_tables
 from ..life.laws import Law
+from ..life.life import EDGE
 from ..solver.linalg import dot_rows
 from ..solver.newton import descend
 from ..solver.objective import Objective
@@ -362,7 +363,7 @@ class _Profile:
             self, lambda p, _: (p[:, [place]], gradient), 0 * tests, tests, 0.0 * tests - 1
         )
         walk.begin(self.theta)
-        return walk.finish(self.params[:, place] - fractions.EDGE) > -np.inf
+        return walk.finish(self.params[:, place] - EDGE) > -np.inf
 
 
 def _log_shape(quantity: Quantity, params: Array) -> tuple[Array, Array]:
@@ -423,7 +424,7 @@ def _linear_bounds(
         plain = fractions.without_immune(quantity)
         again = fit_tables(plain.model, table, immune, options)
         if not model.beta:  # that life has already used up some of the likelihood ratio
-            params = np.column_stack([again.params, np.full(len(good), fractions.EDGE)])
+            params = np.column_stack([again.params, np.full(len(good), EDGE)])
             fall = model.measures(profile.params, table)[0] - model.measures(params, table)[0]
             critical = np.sign(critical) * np.sqrt((critical**2 - 2 * fall.clip(0)).clip(1e-8))
         low = _linear_bounds(plain, table, again, critical, options, np.array([0]))[0]

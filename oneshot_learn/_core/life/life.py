@@ -15,8 +15,8 @@ from .jets import DUDS, IMMUNE, RATE, SHAPE, SLOPE, Jet
 from .laws import Law
 from .lives import Age, Lives, law_of
 
-# An immune share below this is the estimate 0, and leaves the mean finite.
-_NO_SHARE = special.logit(1e-6)
+# A fraction whose logit is below this is the estimate 0. Such an immune share leaves a finite mean.
+EDGE = special.logit(1e-6)
 _ONE, _ZERO = np.ones((1, 1)), np.zeros(1)
 
 
@@ -175,7 +175,7 @@ class Life:
         if self.duds:
             mean = mean.minus(Jet(at[DUDS], {DUDS: 1.0}, None).softplus())
         if self.immune:
-            mean = mean.where(at[IMMUNE] < _NO_SHARE, Jet(np.array(np.inf), {}, None))
+            mean = mean.where(at[IMMUNE] < EDGE, Jet(np.array(np.inf), {}, None))
         return mean.value, lives.design.gradients(mean.first, len(params))
 
     def _stepped_mean(self, stress: Array, log_scale: Array, s: Array) -> Jet:
