@@ -4,8 +4,11 @@ BIN := .venv/bin
 .PHONY: demo test lint test-oldest test-install notebooks reproduce benchmark
 
 demo: .venv/installed-plot,excel
-	$(BIN)/oneshot-learn fit --dataset electro_explosive --stress temperature_c:arrhenius \
-		--shape constant --use temperature_c=25 --mission-time 10
+	mkdir -p build
+	$(BIN)/oneshot-learn assess examples/storage_test.csv --use 30 --mission-time 15y \
+		--confidence 90 --require 0.99 --assume temperature=0.5:0.9 --assume shape=2 \
+		--report build/report.html
+	@echo "The report is in build/report.html"
 
 test: .venv/installed-test
 	$(BIN)/python -m pytest -q

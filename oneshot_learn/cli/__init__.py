@@ -3,18 +3,15 @@
 import os
 import shlex
 import sys
-import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TextIO
 
-from ..exceptions import RobustnessWarning
-from ._analysis import analyse
 from ._arguments import parser
-from ._documents import as_json, as_text, sections
-from ._inputs import read_test
-from ._report import as_html
+from ._messages import in_flags
+from ._progress import Progress
 
 __all__ = ["main"]
 
@@ -65,17 +62,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if options.report:
             _check_report(options.report, options.file)
-        analysis = analyse(read_test(options), options)
-        # The analysis has already said what there is to say about the fit.
-        with warnings.catch_warnings(action="ignore", category=RobustnessWarning):
-            if options.report:
-                _write_whole(options.report, as_html(analysis))
-            _say(sys.stdout, as_json(analysis) if options.json else as_text(sections(analysis)))
+        with Progress(sys.stderr) as progress:
+            # Each command has a module of its name, which is the first to import scikit-learn.
+            text, page = import_module(f"._{options.command}", __name__).run(options, progress)
+        if page:
+            _write_whole(options.report, page)
+        _say(sys.stdout, text)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as head, has all that it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError) as error:
-        _say(sys.stderr, f"oneshot-learn: error: {error}")
+        _say(sys.stderr, f"oneshot-learn: error: {in_flags(str(error))}")
         return 1
     except KeyboardInterrupt:
         return 130

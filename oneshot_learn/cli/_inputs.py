@@ -1,9 +1,9 @@
-"""Turn the flags into a test, its stress laws and a use condition."""
+"""Read the test that the flags name, and settle its kind and its unit of time."""
 
-import re
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from sklearn.utils import Bunch
@@ -11,22 +11,20 @@ from sklearn.utils import Bunch
 from .. import datasets
 from ..io import read_table
 from ._arguments import LAWS, READER_FLAGS, READER_SWITCHES
-from ._stresses import check_steps, choose_laws, find_column, split_law, use_condition
+from ._messages import in_flags
+from ._stresses import check_steps, find_column, named_laws, split_law
+from ._values import Duration
 
-_STEP_FLAGS = ("change_times", "step_stresses", "exact_times", "end_time", "time_unit")
 # The reader's notes that advise a programmer on what the command does itself.
 _FOR_PYTHON = ("exact failure times", "OneHotEncoder")
-# The reader names an option in both ways, as in: count= (--count).
-_OPTION = re.compile(r"\b[a-z_]+=\S* \((--[a-z -]+)\)")
 
 
 @dataclass
 class Test:
     """The data, and how the user asked for them to be read.
 
-    ``laws`` gives each stress one of ``LAWS``, or "factor". ``change_times`` is None for a
-    one-shot test. The groups are labelled from 1. ``kind`` is the kind of test that is fitted, in
-    the words of `read_table`, which also gives ``time_unit`` and ``n_devices``.
+    The groups are labelled from 1. ``kind`` is the kind of test that is fitted, in the words of
+    `read_table`, which also gives ``time_unit`` and ``n_devices``.
     """
 
     source: str
@@ -34,23 +32,61 @@ class Test:
     y: pd.DataFrame
     columns: dict[str, str]
     notes: list[str]
-    laws: dict[str, str]
-    units: dict[str, str]
-    change_times: list[float] | None
-    use: pd.DataFrame | None
-    timed: bool  # whether the file looks like exact failure times
     kind: str
     time_unit: str | None
     n_devices: int
+    # The law that --stress or --law gave each column, if it gave one.
+    named: dict[str, str | None]
+    looks_timed: bool = False
+    change_times: list[float] = field(default_factory=list)
+    # How the user wrote each time that had a unit.
+    typed: dict[float, Duration] = field(default_factory=dict)
 
     @property
-    def answerable(self) -> bool:
-        """Whether the condition in service is known."""
-        return self.use is not None or self.X is None
+    def timed(self) -> bool:
+        """Whether the failures' times are taken to be exact."""
+        return self.kind == "exact times"
+
+    def time(self, given: Duration, flag: str) -> float:
+        """Convert a time to the unit of the data, or ask what that is."""
+        value, column = given.into(self.time_unit), self.columns.get("time", "time")
+        if value is None and self.time_unit is None:
+            raise ValueError(
+                f"{flag} is {given}, but the file does not say what unit the times in {column!r} "
+                "are in. Name it with --time-unit UNIT, where UNIT is hours, days, weeks, months, "
+                f"years or cycles; or give {flag} as a bare number in the file's own unit."
+            )
+        if value is None:
+            raise ValueError(
+                f"{flag} is {given}, which does not convert to {self.time_unit}, the unit of "
+                f"{column!r}. Give it in {self.time_unit}."
+            )
+        if given.unit:
+            self.typed[value] = given
+        return value
+
+    def age(self, time: float) -> str:
+        """Write a time, as the user did if it had a unit."""
+        text = str(self.typed.get(time, Duration(time, self.time_unit)))
+        return text if self.time_unit else f"time {text}"
 
 
-def _in_flags(text: str) -> str:
-    return _OPTION.sub(r"\1", text)
+def _read_file(options: Namespace, wanted: list[str] | None, given: dict[str, Any]) -> Bunch:
+    """Read a file. With steps of stress its times are exact, unless it shows inspections."""
+    if not options.change_times or {"exact_times", "inspections"} & set(given):
+        return read_table(options.file, stress=wanted, **given)
+    try:
+        data = read_table(options.file, stress=wanted, **given)
+    except ValueError:
+        return read_table(options.file, stress=wanted, exact_times=True, **given)
+    mixed = (data.n > 0) & (data.n < data.K) & (data.tau < data.tau.max())
+    if data.kind == "one-shot" and "outcome" not in data.columns and not mixed.any():
+        data = read_table(options.file, stress=wanted, exact_times=True, **given)
+        data.notes.append(
+            "The times are taken to be exact. If each is that of an inspection, give "
+            "--inspections destructive."
+        )
+    return data
 
 
 def _load(options: Namespace, wanted: list[str] | None) -> tuple[str, Bunch]:
@@ -60,9 +96,8 @@ def _load(options: Namespace, wanted: list[str] | None) -> tuple[str, Bunch]:
     given["skip_lines"] = options.skip_lines and [int(line) for line in options.skip_lines]
     given = {name: value for name, value in given.items() if value is not None}
     if options.file is not None:
-        exact = True if options.change_times else options.exact_times
-        data = read_table(options.file, stress=wanted, exact_times=exact, **given)
-        return Path(options.file).name, data
+        return Path(options.file).name, _read_file(options, wanted, given)
+    timed = given.pop("exact_times", options.dataset == "solar_lighting")
     roles = {role: role for role in ("time", "tested", "failed")}
     for name in [name for name, value in given.items() if roles.get(name) != value]:
         raise ValueError(f"--{name.replace('_', '-')} is for a file, not for --dataset.")
@@ -70,13 +105,18 @@ def _load(options: Namespace, wanted: list[str] | None) -> tuple[str, Bunch]:
     X = data.X
     if wanted is not None:
         X = X[[find_column(name, list(X), "--stress") for name in wanted]] if wanted else None
-    kind = "exact times" if options.dataset == "solar_lighting" else "one-shot"
-    about = {"kind": kind, "time_unit": None, "n_devices": int(data.y["K"].sum())}
+    about = {
+        "kind": "exact times" if timed else "one-shot",
+        "time_unit": "days" if options.dataset == "melioidosis" else None,
+        "n_devices": int(data.y["K"].sum()),
+    }
     return options.dataset, Bunch(X=X, y=data.y, columns=roles, notes=[], **about)
 
 
 def read_test(options: Namespace) -> Test:
     """Read the data, and check the flags against them."""
+    if options.seed < 0:
+        raise ValueError("--seed must not be negative.")
     asked = [split_law(text) for text in options.stress or ()]
     if sum(map(bool, (asked, options.no_stress, options.step_stresses))) > 1:
         raise ValueError("Give only one of --stress, --no-stress and --step-stresses.")
@@ -85,43 +125,43 @@ def read_test(options: Namespace) -> Test:
         source, data = _load(options, [] if unread else [a for a, _ in asked] or None)
     except ValueError as error:
         hint = any(":" in name for name, _ in asked) * f" A law is {', '.join(LAWS)} or factor."
-        raise ValueError(_in_flags(f"{error}{hint}")) from None
-    X, y = data.X, data.y
-    roles = {role: header for role, header in data.columns.items() if role != "stress"}
+        raise ValueError(f"{error}{hint}") from None
+    unit = options.file_unit or data.time_unit
+    if data.time_unit not in (None, unit):
+        raise ValueError(
+            f"--time-unit names the unit of the file's times, and the file says that they are in "
+            f"{data.time_unit}. Leave it out. A time in a flag takes its own unit, as in "
+            "--mission-time 15y."
+        )
+
+    y = data.y.set_axis(range(1, len(data.y) + 1))  # messages name the groups by these labels
+    X = None if data.X is None else data.X.set_axis(y.index)
     if options.step_stresses:
         steps = enumerate(options.step_stresses, start=1)
         X = pd.DataFrame({f"stress_step{step}": value for step, value in steps}, index=y.index)
-
-    changes = options.change_times
-    # A table of test groups is fitted as one unless a flag says otherwise; a caution points it out.
-    shown_exact = data.kind == "exact times" and not ("tested" in roles and "failed" in roles)
-    if options.dataset == "solar_lighting" and changes is None:
-        changes = [5.0]
-    elif changes is None and (options.exact_times or shown_exact):
-        changes = []
-    for flag in [flag for flag in _STEP_FLAGS if getattr(options, flag) and changes is None]:
-        raise ValueError(f"--{flag.replace('_', '-')} needs --change-times or --exact-times.")
-    timed = any("exact failure times" in note for note in data.notes)
-    notes = [_in_flags(note) for note in data.notes if not any(w in note for w in _FOR_PYTHON)]
-
-    stepped = changes is not None
-    if changes is not None:
-        check_steps([] if X is None else list(X), changes)
-
-    laws: dict[str, str] = {}
-    units: dict[str, str] = {}
-    use = None
-    y = y.set_axis(range(1, len(y) + 1))  # the library's messages name groups by these labels
-    if X is not None:
-        X = X.set_axis(y.index)
-        laws, units = choose_laws(X, [law for _, law in asked], options, stepped)
-        use = use_condition(options, X, laws, units, stepped) if options.use else None
-    elif options.use:
-        raise ValueError("--use gives a stress, but the test has none.")
-    kind = "exact times" if stepped else "readouts" if "since" in y else "one-shot"
-    about = (kind, data.time_unit, data.n_devices)
-    test = Test(source, X, y, roles, notes, laws, units, changes, use, timed, *about)
-    if options.mission_time and not test.answerable:
-        flags = "--use VALUE" if stepped else " ".join(f"--use '{name}=VALUE'" for name in laws)
-        raise ValueError(f"--mission-time needs the condition in service: add {flags}.")
+    columns = [] if X is None else list(X)
+    test = Test(
+        source,
+        X,
+        y,
+        {role: header for role, header in data.columns.items() if role != "stress"},
+        [in_flags(note) for note in data.notes if not any(w in note for w in _FOR_PYTHON)],
+        data.kind,
+        unit,
+        data.n_devices,
+        dict(zip(columns, [law for _, law in asked] or [None] * len(columns), strict=True)),
+        any("exact failure times" in note for note in data.notes),
+    )
+    changes = options.change_times or [Duration(5.0)] * (options.dataset == "solar_lighting")
+    test.change_times = [test.time(change, "--change-times") for change in changes]
+    test.named |= named_laws(options, columns, bool(changes))
+    # `fit` takes a table of test groups for one unless a flag says otherwise, and warns of it.
+    groups = options.file and {"tested", "failed"} <= set(test.columns)
+    if options.command == "fit" and test.timed and groups and not (changes or options.exact_times):
+        test.kind, test.looks_timed = "one-shot", True
+    if options.step_stresses and not changes and not test.timed:
+        raise ValueError("--step-stresses needs --change-times.")
+    if changes or test.timed:
+        check_steps(columns, test.change_times, separate=bool(asked))
+    y.attrs.update(kind=test.kind, time_unit=unit)
     return test

@@ -1,31 +1,89 @@
-"""Assemble the model that the flags describe."""
+"""Settle what the flags ask of a test, and assemble the model that they describe."""
 
+import shlex
 from argparse import Namespace
+from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
 from sklearn.compose import ColumnTransformer
 from sklearn.preprocessing import OneHotEncoder
 
-from .. import one_shot, step_stress
+from .. import exact_times, one_shot, step_stress
 from ..pipeline import make_pipeline
-from ..preprocessing import Arrhenius, Eyring, InversePower
+from ..preprocessing import Q10, Arrhenius, Eyring, InversePower
 from ._inputs import Test
-from ._stresses import THERMAL_LAWS, find_column
+from ._stresses import assumptions, choose_laws, find_column, use_conditions, use_flags
 
-ONE_SHOT = {
-    "weibull": one_shot.WeibullOneShot,
-    "lognormal": one_shot.LogNormalOneShot,
-    "loglogistic": one_shot.LogLogisticOneShot,
-    "logistic_exponential": one_shot.LogisticExponentialOneShot,
-    "gamma": one_shot.GammaOneShot,
-    "exponential": one_shot.ExponentialOneShot,
+_PREFIXES = {
+    "weibull": "Weibull",
+    "lognormal": "LogNormal",
+    "loglogistic": "LogLogistic",
+    "logistic_exponential": "LogisticExponential",
+    "gamma": "Gamma",
+    "exponential": "Exponential",
 }
-STEP_STRESS = {
-    "weibull": step_stress.WeibullStepStress,
-    "lognormal": step_stress.LogNormalStepStress,
-    "loglogistic": step_stress.LogLogisticStepStress,
-    "exponential": step_stress.ExponentialStepStress,
-}
+_THERMAL = {"arrhenius": Arrhenius, "eyring": Eyring, "q10": Q10}
+
+
+@dataclass
+class Question:
+    """What the flags ask of a test, in its own columns and units.
+
+    ``laws`` gives each stress one of ``LAWS``, "factor", or "auto" if `assess` is to choose.
+    ``use`` has several rows only for a ``mix``.
+    """
+
+    laws: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    use: pd.DataFrame | None = None
+    mix: list[float] | None = None
+    times: list[float] = field(default_factory=list)
+    assume: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def answerable(self) -> bool:
+        """Whether the condition in service is known."""
+        return self.use is not None or not self.laws
+
+
+def ask(test: Test, options: Namespace) -> Question:
+    """Read the flags about stresses, service and assumptions."""
+    asked, stepped = Question(), bool(test.change_times)
+    if test.X is not None:
+        asked.laws, asked.units = choose_laws(test.X, test.named, options, stepped)
+        if options.use:
+            asked.use, asked.mix = use_conditions(options, test.X, asked.laws, asked.units, stepped)
+    elif options.use:
+        raise ValueError("--use gives a stress, but the test has none.")
+    if (
+        options.command == "fit"
+        and (options.mission_time or options.require)
+        and not asked.answerable
+    ):
+        flags = "--use VALUE" if stepped else use_flags(list(asked.laws))
+        flag = "--mission-time" if options.mission_time else "--require"
+        raise ValueError(f"{flag} needs the condition in service: add {flags}.")
+    asked.times = [test.time(time, "--mission-time") for time in options.mission_time or ()]
+    asked.assume = assumptions(options, list(asked.laws), stepped)
+    for name in asked.assume:
+        if asked.laws.get(name) == "linear" and not (options.law or test.named[name]):
+            flag = "--law " if len(asked.laws) == 1 or stepped else f"--law {shlex.quote(name)}="
+            raise ValueError(
+                f"--assume names {name!r}, which has no law, so its number could be misread. Give "
+                f"{flag}arrhenius for an activation energy, {flag}q10 for a Q10, {flag}power for "
+                f"a power, or {flag}linear for the change in log life per unit."
+            )
+    return asked
+
+
+def families(timed: bool, stepped: bool) -> dict[str, Any]:
+    """Return the estimator of each family that suits this kind of test."""
+    module, kind = (step_stress, "StepStress") if stepped else (exact_times, "ExactTimes")
+    if not timed:
+        module, kind = one_shot, "OneShot"
+    names = {family: prefix + kind for family, prefix in _PREFIXES.items()}
+    return {family: getattr(module, n) for family, n in names.items() if hasattr(module, n)}
 
 
 def _level_name(column: str, level: Any) -> str:
@@ -33,56 +91,63 @@ def _level_name(column: str, level: Any) -> str:
     return f"{column}_{str(level).removesuffix('.0') if isinstance(level, float) else level}"
 
 
-def _transformer(test: Test, column: str) -> Any:
-    law = test.laws[column]
-    if law in THERMAL_LAWS:
-        return (Arrhenius if law == "arrhenius" else Eyring)(unit=test.units[column])
+def _transformer(law: str, unit: str | None) -> Any:
+    if law in _THERMAL:
+        return _THERMAL[law](unit=unit or "celsius")
     if law == "factor":
         return OneHotEncoder(drop="first", sparse_output=False, feature_name_combiner=_level_name)
     return InversePower() if law == "power" else "passthrough"
 
 
-def _laws(test: Test, columns: list[str]) -> ColumnTransformer:
-    steps = [(f"stress{j}", _transformer(test, name), [name]) for j, name in enumerate(columns)]
+def _laws(asked: Question, columns: list[str]) -> ColumnTransformer:
+    steps = [
+        (f"stress{j}", _transformer(asked.laws[name], asked.units.get(name)), [name])
+        for j, name in enumerate(columns)
+    ]
     return ColumnTransformer(steps, verbose_feature_names_out=False)
 
 
-def _shape(test: Test, given: str | None) -> str | list[str]:
-    if given in (None, "stress", "constant"):
-        return given or "stress"
-    assert given is not None
-    names = [given] if given in test.laws else given.split(",")
-    flag = "--shape takes stress, constant or columns. It"
-    columns = [find_column(name.strip(), list(test.laws), flag) for name in names]
-    return list(_laws(test, columns).fit(test.X).get_feature_names_out())
-
-
-def _step_stress(test: Test, options: Namespace, family: str) -> Any:
-    if family not in STEP_STRESS:
-        raise ValueError(f"For exact times, --family is one of {', '.join(STEP_STRESS)} or auto.")
-    if options.screen or options.penalty or options.shape not in (None, "constant"):
-        raise ValueError("--screen, --penalty and --shape are for one-shot tests.")
-    if "eyring" in test.laws.values():
-        raise ValueError("The Eyring law has two terms, and a step-stress model has one stress.")
-    if len({(law, test.units.get(name)) for name, law in test.laws.items()}) > 1:
-        raise ValueError("Every step holds the same stress, so all need the same law and unit.")
-    return STEP_STRESS[family](
-        change_times=test.change_times or (),
-        end_time=options.end_time,
-        time_unit=options.time_unit or "auto",
-    )
-
-
-def build(test: Test, options: Namespace, family: str, beta: float) -> Any:
-    """Return an unfitted estimator, in a pipeline if any stress has a law."""
-    if test.change_times is not None:
-        estimator = _step_stress(test, options, family)
-    else:
-        estimator = ONE_SHOT[family](penalty=options.penalty)
-        shape = _shape(test, options.shape)
-        if family != "exponential":
-            estimator.set_params(shape=shape)
-    estimator.set_params(beta=beta)
-    if set(test.laws.values()) <= {"linear"}:
+def with_laws(asked: Question, estimator: Any) -> Any:
+    """Put an estimator in a pipeline, if any stress has a law."""
+    if set(asked.laws.values()) <= {"linear"}:
         return estimator
-    return make_pipeline(_laws(test, list(test.laws)), estimator)
+    return make_pipeline(_laws(asked, list(asked.laws)), estimator)
+
+
+def _shape(test: Test, asked: Question, given: str | None) -> str | list[str]:
+    if given is None or given in ("stress", "constant"):
+        return given or "stress"
+    names = [given] if given in asked.laws else given.split(",")
+    flag = "--shape takes stress, constant or columns; for a value, give --assume shape=VALUE. It"
+    columns = [find_column(name.strip(), list(asked.laws), flag) for name in names]
+    return list(_laws(asked, columns).fit(test.X).get_feature_names_out())
+
+
+def build(test: Test, asked: Question, options: Namespace, family: str, beta: float) -> Any:
+    """Return the unfitted model of `fit`."""
+    known = families(test.timed, bool(test.change_times))
+    if family not in known:
+        raise ValueError(f"For exact times, --family is one of {', '.join(known)} or auto.")
+    settings = {"beta": beta, "assume": asked.assume or None, "immune": options.immune}
+    if test.change_times:
+        settings["change_times"] = test.change_times
+    times = {"end_time": options.end_time, "time_unit": options.time_unit}
+    for name, time in times.items():
+        flag = f"--{name.replace('_', '-')}"
+        if time and not test.timed:
+            raise ValueError(
+                f"A time in {flag} needs --change-times or --exact-times, and a test "
+                "in which each failure was timed."
+            )
+        if time:
+            settings[name] = test.time(time, flag)
+    if test.timed:
+        varied = options.shape not in (None, "constant")
+        for flag in ("screen", "penalty", "duds", "dispersion", *["shape"] * varied):
+            if getattr(options, flag):
+                raise ValueError(f"--{flag} is for one-shot tests and readouts, not exact times.")
+    else:
+        settings |= {name: getattr(options, name) for name in ("penalty", "duds", "dispersion")}
+        shape = _shape(test, asked, options.shape)
+        settings |= {} if family == "exponential" else {"shape": shape}
+    return with_laws(asked, known[family](**settings))

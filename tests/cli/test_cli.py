@@ -180,7 +180,7 @@ def test_the_report(run, tmp_path, stepped):
         ("--dataset electro_explosive --use temperature_c=warm", "a number"),
         ("--dataset electro_explosive --law arrhenius --use temperature_c=-300", "absolute zero"),
         ("--dataset electro_explosive --stress temperature_c:arhenius", "A law is arrhenius"),
-        ("--dataset electro_explosive --confidence 95", "fraction"),
+        ("--dataset electro_explosive --confidence 9.5", "fraction"),
         ("--dataset electro_explosive --beta -1", "from 0 up"),
         ("--dataset electro_explosive --end-time 5", "needs --change-times"),
         ("--dataset solar_lighting --family gamma", "exact times"),
