@@ -188,3 +188,9 @@ def test_an_estimate_of_no_duds_is_the_fit_without_them():
     assert_allclose(edge.covariance_.iloc[:2, :2], plain.covariance_, rtol=1e-5)
     with pytest.raises(ValueError, match="duds=True.*row 0"):
         WeibullOneShot().fit(None, [0, 5, 10], 100, [2, 6, 25])
+
+
+@pytest.mark.parametrize("family", ["gamma", "logistic_exponential", "weibull"])
+def test_a_spell_far_beyond_the_scale_is_certain_to_end_in_failure(family):
+    model = ONE_SHOT[family].from_params([0.0, 0.5])
+    assert (model.sample(None, [2e6], 10, 3, random_state=0, since=[1e6]) == 10).all()

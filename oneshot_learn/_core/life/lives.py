@@ -46,7 +46,7 @@ def _log_tails(law: Law, z: Jet) -> tuple[Jet, Jet]:
 def _log_cumulative_hazard(law: Law, z: Jet) -> Jet:
     if isinstance(law, SmallestExtreme):
         return z
-    at = law.tails(law.clipped(z.value))
+    at = law.tails(z.value)
     far = at.log_F < -36  # there the cumulative hazard equals F to the last digit
     slope = np.where(far, at.reverse_hazard, at.hazard / -at.log_R)
     value = np.where(far, at.log_F, np.log(-at.log_R))
@@ -139,7 +139,7 @@ class Lives:
             now = _log_cumulative_hazard(law, z)
             then = _log_cumulative_hazard(law, self.family_index(since))
             gap = then.minus(now)
-            x = np.where(later, np.minimum(gap.value, -1e-16), -np.inf)
+            x = np.where(later, np.fmin(gap.value, -1e-16), -np.inf)
             odds = 1 / np.expm1(-x)
             z, law = (
                 now.plus(gap.through(np.log(-np.expm1(x)), -odds, -odds * (1 + odds))),
