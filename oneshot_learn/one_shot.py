@@ -61,7 +61,7 @@ _COMMON_DOC = """
         Whether to widen every interval and test by the scatter between groups, for lots that
         differ by more than binomial chance. The estimate stays the same.
     tol : float, default=1e-6
-        The length of the last Newton step, on standardised stresses; 1e-4 at the loosest.
+        The accuracy of the estimate, on standardised stresses; 1e-4 at the loosest.
     max_iter : int, default=200
         The most iterations from any one start.
     warm_start : bool, default=False

@@ -30,6 +30,7 @@ class Fits(NamedTuple):
     status: NDArray[np.int8]
     n_iter: Index
     lower_at_infinity: Mask
+    loss: Array = np.zeros(0)  # known only from ``fit_objective``
 
     @property
     def converged(self) -> Mask:
@@ -78,6 +79,6 @@ def fit_tables(
     for begin in range(0, len(usable), size):
         tests = usable[begin : begin + size]
         part = fit_objective(model.objective(table.tests(tests)), options, start)
-        for field, value in zip(fits, part, strict=True):
+        for field, value in zip(fits[:-1], part, strict=False):
             np.asarray(field)[tests] = value
     return fits

@@ -53,7 +53,7 @@ class Observation(ABC):
         return float(self.entering(table).sum())
 
     @abstractmethod
-    def objective(self, table: Table) -> Objective:
+    def objective(self, table: Table) -> "LifeObjective":
         """Return the losses of a batch of tests that are all ``identified``."""
 
     @abstractmethod
@@ -161,6 +161,10 @@ class LifeObjective(Objective):
     @abstractmethod
     def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
         """Return the matrices ``J`` and ``K`` of the data alone."""
+
+    @abstractmethod
+    def likelihood_measures(self, loss: Array) -> tuple[Array, Array]:
+        """Convert losses of the data at beta 0 to log-likelihoods and divergences."""
 
     def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
         loss, gradient, hessian = self.data_loss(theta, which)

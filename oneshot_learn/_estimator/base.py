@@ -193,7 +193,10 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
                 if not fits.converged[0]:
                     self._refuse(model, table, fits.params[:1])
                 messages = advisor.cautions(fits) if fits.converged[0] else [advisor.failure(fits)]
-                log_likelihood, divergence = model.measures(fits.params[:1], table, objective)
+                if objective and objective.plain and not model.beta and fits.converged[0]:
+                    log_likelihood, divergence = objective.likelihood_measures(fits.loss)
+                else:
+                    log_likelihood, divergence = model.measures(fits.params[:1], table, objective)
             params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
             scatter = next(allowed_for(model, params, table))
             covariance = root @ root.T * scatter.inflation**2
@@ -223,7 +226,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
     def _store(
         self, params: Array, labels: list[str], names: list[str], named: bool, settings: dict
     ) -> None:
-        self.params_ = pd.Series(params, index=_index(tuple(labels)).copy(), copy=False)
+        self.params_ = pd.Series(params, index=_index(tuple(labels)).view(), copy=False)
         self.n_features_in_ = len(names)
         if named:
             self.feature_names_in_ = np.array(names, dtype=object)

@@ -39,7 +39,7 @@ PARAMETERS_DOC = """
     immune : bool, default=False
         Whether a fraction of the units never fails. It adds ``immune:logit``.
     tol : float, default=1e-6
-        The length of the last Newton step, on standardised stresses; 1e-4 at the loosest.
+        The accuracy of the estimate, on standardised stresses; 1e-4 at the loosest.
     max_iter : int, default=200
         The most iterations from any one start.
     warm_start : bool, default=False

@@ -68,7 +68,7 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
     centred = X - X[0] if intercept else X
     spread = np.abs(centred).max(axis=0)
     for j in slopes + shape_slopes:
-        if spread[j] <= 1e-13 * np.abs(X[:, j]).max():
+        if spread[j] <= 1e-13 * abs(X[0, j]):
             return (
                 f"The stress {names[j]!r} is constant, so its effect cannot be estimated. "
                 "Test at a second level. Drop the column only if service is at this same level "
@@ -79,13 +79,13 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
         log_tau -= centred @ [known.get(life.intercept + j, 0.0) for j in range(X.shape[1])]
         log_tau -= known.get(0, 0.0) * life.intercept
     centred = centred / spread
-    scale = with_intercept(centred[:, slopes], intercept)
-    shape = with_intercept(centred[:, shape_slopes], shape_intercept)
+    scale = with_intercept(centred.take(slopes, 1), intercept)
+    shape = with_intercept(centred.take(shape_slopes, 1), shape_intercept)
     width, n_params = scale.shape[1], scale.shape[1] + shape.shape[1] + fractions
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
     span = np.abs(log_tau).max()
     v = log_tau / (span if span > 1e-12 else np.inf) - scale @ np.sin(np.arange(1.0, width + 1))
-    columns = np.vstack([scale.T, v * shape.T]).T
+    columns = np.concatenate([scale.T, v * shape.T]).T
     dependent = _first_dependent(columns) if columns.size else None
     if dependent is None and not fractions:
         return None

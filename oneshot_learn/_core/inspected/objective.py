@@ -151,6 +151,9 @@ class InspectedObjective(LifeObjective):
         z = z.through(value, first * share, second * share)
         return [dot_rows(share, value), design.vector(z.first), design.matrix(z.second)]
 
+    def likelihood_measures(self, loss: Array) -> tuple[Array, Array]:
+        return self.devices * (self.entropy - loss), np.maximum(loss, 0.0)
+
     def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
         matrices = self._summed(self._information, theta, which, 1)
         return matrices[0], matrices[-1]

@@ -80,17 +80,12 @@ class Inspected(Observation):
         for at, block in self._in_blocks(params, table):
             K, n = block.K, block.n
             log_likelihood += _log_likelihood(at, block).sum(axis=1)
-            if objective is not None and not self.beta:  # it has the rest of the divergence
-                continue
             p, q = n / np.maximum(K, 1), (K - n) / np.maximum(K, 1)
             value = one_shot_loss.value(at.log_F, at.log_R, p, q, self.beta)
             value += one_shot_loss.entropy(p, q, self.beta)
             K = self.counted(block)
             total += np.where(K > 0, K * value, 0.0).sum(axis=1)
             devices += K.sum(axis=-1)
-        if objective is not None and not self.beta:
-            devices = objective.devices
-            total = devices * objective.entropy - log_likelihood
         return log_likelihood, np.maximum(total / devices, 0.0)
 
     def expected_failures(self, params: Array, table: Table) -> Array:

@@ -66,7 +66,6 @@ class Steps:
     def __init__(self, stress: Array, log_scale: Array, log_durations: Array) -> None:
         self._stacked = stacked = np.empty((5, *log_scale.shape))
         stacked[0], stacked[1], stacked[2], stacked[3:] = stress, log_scale, -np.inf, 0
-        self.cells = Cells.of(stacked)
         self.ends = np.logaddexp.accumulate(log_durations - log_scale, axis=-1)  # log exposures
         stacked[2, ..., 1:] = self.ends[..., :-1]
         if len(log_durations) > 1:
@@ -74,9 +73,24 @@ class Steps:
         for j in range(2, len(log_durations)):
             stacked[2:, ..., j] = Cells.of(stacked[..., j - 1]).at(self.ends[..., j - 1])
 
+    @property
+    def cells(self) -> Cells:
+        """Every step of every profile."""
+        return Cells.of(self._stacked)
+
+    def _cells(self, step: Any, rows: Index | None) -> Index:
+        _, batch, profiles, steps = self._stacked.shape
+        if batch == profiles == 1:
+            return step if np.ndim(step) == 2 else np.reshape(step, (1, -1))
+        rows = np.arange(profiles) if rows is None else rows
+        return (rows + np.arange(batch)[:, None] * profiles) * steps + step
+
     def pick(self, step: Index | None, rows: Index | None = None) -> Cells:
         """Select a step, for the profiles ``rows`` or for all, in each test of the batch."""
-        _, batch, profiles, steps = self._stacked.shape
-        rows = np.arange(profiles) if rows is None else rows
-        flat = (rows + np.arange(batch)[:, None] * profiles) * steps + step
-        return Cells.of(self._stacked.reshape(5, -1).take(flat, axis=1))
+        return Cells.of(self._stacked.reshape(5, -1).take(self._cells(step, rows), axis=1))
+
+    def reach(self, when: Moment, rows: Index) -> Array:
+        """Return the log exposure alone."""
+        cells = self._cells(when.step, rows)
+        elapsed = when.log_elapsed - self._stacked[1].take(cells)
+        return np.logaddexp(self._stacked[2].take(cells), elapsed)

@@ -74,7 +74,7 @@ class Lives:
     def reach(self, when: Moment, rows: Index) -> Array:
         """Return the log exposure alone."""
         if self.steps is not None:
-            return self.steps.pick(when.step, rows).reach(when.log_elapsed)
+            return self.steps.reach(when, rows)
         rate = self.at[RATE]
         return when.log_elapsed + (rate if rate.shape[1] == 1 else rate.take(rows, 1))
 

@@ -1,5 +1,6 @@
 """Damped Newton descent for a batch of small problems. It knows no family and no test."""
 
+import math
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -15,6 +16,9 @@ _LIMIT = 600.0
 _NOISE = 1e-6
 # The steps of a run on its way to infinity can be as short as ten times this.
 _LOOSEST = 1e-4
+# Newton's steps shrink quadratically. A run also ends when the step after this one is foreseen
+# to be below this share of the tolerance, which spares about half of the runs an evaluation.
+_FORESEEN = 1e-3
 # After this many iterations, a run is not expected to gain more than _HOPE Newton steps' worth.
 _GRACE, _HOPE = 4, 30.0
 
@@ -80,6 +84,9 @@ def _direction(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
 
 
 def _finite(loss: Array, gradient: Array, hessian: Array) -> Mask:
+    if len(loss) == 1:
+        total = loss[0] + sum(gradient[0].tolist()) + sum(hessian.ravel().tolist())
+        return np.array([math.isfinite(total)])
     ones = np.ones(hessian.shape[1] ** 2)  # a product is far quicker than a sum over short axes
     total = gradient @ ones[: gradient.shape[1]] + hessian.reshape(-1, len(ones)) @ ones
     return np.isfinite(loss + total)
@@ -99,10 +106,10 @@ def descend(
 ) -> Descent:
     """Descend from ``start[i]`` on problem ``which[i]``, for every ``i`` at once.
 
-    A run converges when its Hessian is positive definite and its Newton step is at most
-    ``tol`` and shrinking fast. The test is on the step, not on the gradient, because the
-    gradient also vanishes on the way to infinity. Finished runs leave the batch, and so do
-    those that crawl with no prospect of getting below their ``ceiling``.
+    A run converges when its Hessian is positive definite and its Newton step is at most ``tol``
+    and shrinking fast, or the next one will be far below it. The test is on the step, not on the
+    gradient, because the gradient also vanishes on the way to infinity. Finished runs leave the
+    batch, and so do those that crawl with no prospect of getting below their ``ceiling``.
     """
     tol = min(tol, _LOOSEST)
     loss, gradient, hessian = problem.evaluate(start, which)
@@ -129,6 +136,7 @@ def descend(
         if np.count_nonzero(close):
             slow = np.where(previous > 0, _NOISE, min(tol, _NOISE))
             converged = close & (length <= np.where(length < 0.1 * previous, tol, slow))
+            converged |= close & (square * length < _FORESEEN * tol * previous**2)
         stay = go > converged
         if iteration == max_iter or not every(stay):
             done = slice(None) if iteration == max_iter else (~stay).nonzero()[0]

@@ -27,6 +27,7 @@ class Solution(NamedTuple):
     status: NDArray[np.int8]
     n_iter: Index
     lower_at_infinity: Mask
+    loss: Array
 
 
 class _Search:
@@ -111,8 +112,8 @@ class _Search:
         failed = (self.best.loss == np.inf) | (beaten & (self.objective.beta == 0))
         self.best.put(failed, self.stray.take(failed))
         self.covariance[failed] = np.nan
-        theta, _, status, n_iter = self.best
-        return Solution(theta, self.covariance, status, n_iter, beaten & ~failed)
+        theta, loss, status, n_iter = self.best
+        return Solution(theta, self.covariance, status, n_iter, beaten & ~failed, loss)
 
 
 class Options(NamedTuple):

@@ -42,9 +42,9 @@ class Watch(NamedTuple):
 
 def stress_groups(X: Array) -> tuple[Index, Index]:
     """Number the rows' stresses. Returns each row's group, and one row of each group."""
-    return (
-        label_rows(list(X.T)) if X.shape[1] else (np.zeros(len(X), np.intp), np.zeros(1, np.intp))
-    )
+    if every(X[0] == X):
+        return np.zeros(len(X), np.intp), np.zeros(1, np.intp)
+    return label_rows(list(X.T))
 
 
 def stresses_at(life: Life, X: Array, tau: Array) -> Array:
@@ -181,11 +181,14 @@ class TimedObjective(LifeObjective):
     def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
         return self._sums(theta, which, 2)[:3]
 
+    def likelihood_measures(self, loss: Array) -> tuple[Array, Array]:
+        return -self.devices * loss, loss - self.failed * self.log_unit
+
     def measures(self, theta: Array) -> tuple[Array, Array]:
         """Return each test's log-likelihood in the user's time, and the criterion as published."""
         loss, _, _, mean = self._sums(theta, np.arange(len(theta)), 0)
         if not self.beta:
-            loss -= self.failed * self.log_unit
+            return self.likelihood_measures(loss)
         if 0 < self.beta < _SMALL_BETA:
             loss -= self.points.fixed.share[:, : self.points.seen].sum(axis=1) / self.beta
         return self.devices * mean, (1 + self.beta) * loss

@@ -52,9 +52,9 @@ class Timed(Observation):
         return np.sqrt(scatter.diagonal(axis1=1, axis2=2)) > 1e-13 * np.abs(mean)
 
     def identified(self, table: Table) -> Mask:
-        _, mean, scatter = self._spread(table)
-        independent = solve_positive(scatter, mean[..., None])[1]
-        return (table.n > 0).any(axis=-1) & self._varied(mean, scatter).all(axis=1) & independent
+        free, mean, scatter = self._spread(table)
+        sound = (table.n.max(axis=-1) > 0) & self._varied(mean, scatter).all(axis=1)
+        return sound & solve_positive(scatter, mean[..., None])[1] if len(free) > 1 else sound
 
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
         if not table.n.any():

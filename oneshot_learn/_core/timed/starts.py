@@ -97,8 +97,11 @@ class Starts(NamedTuple):
         # Make v + slopes @ step - width * z small; a ridge holds what must not, or cannot, move.
         m = scale.place.stop
         columns = np.empty((len(which), m + 2, len(self.group)))
-        slopes = self.design.rows(self.group).gradients(exposure_slopes(age), len(which))
-        columns[:, :m] = slopes[..., :m].transpose(0, 2, 1)
+        for coordinate, slope in exposure_slopes(age).items():
+            if coordinate in self.design.columns:
+                own, Z = self.design.columns[coordinate]
+                Z = Z if len(Z) == 1 else Z[self.group]
+                columns[:, own] = Z.T * np.atleast_2d(slope)[:, None]
         columns[:, m] = -family.law.quantile(
             q.clip(1e-15, 1 - 1e-15 - 1e-3 * objective.life.immune)
         )
