@@ -1,7 +1,5 @@
 """The checks that every table of intervals shares."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
@@ -42,7 +40,7 @@ def check_penalty(model: Observation) -> None:
         )
 
 
-def check_draws(draws: Array, tail: float, stacklevel: int) -> dict[str, int]:
+def check_draws(draws: Array, tail: float) -> dict[str, int]:
     """Count the resamples with no finite fit, and warn if they fill a fifth of a tail."""
     size, failed = len(draws), int(np.isnan(draws).any(axis=1).sum())
     place = resampling.rank(size, tail)
@@ -53,11 +51,10 @@ def check_draws(draws: Array, tail: float, stacklevel: int) -> dict[str, int]:
         )
     if failed > place / 5:
         effect = "leaves the intervals open" if failed >= place else "widens the intervals"
-        warnings.warn(
+        warn(
             f"{failed} of the {size} resamples have no finite fit. Each counts as beyond both "
             f"bounds, which {effect}. Try method='profile', with no penalty.",
             ConvergenceWarning,
-            stacklevel=stacklevel,
         )
     return {"n_resamples": size, "n_failed": failed}
 

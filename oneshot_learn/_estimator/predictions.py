@@ -181,7 +181,7 @@ class PredictionMixin(ScatterMixin):
             frame["lower"], frame["upper"] = (bound[0] for bound in bounds)
         elif method == "bootstrap":
             draws = self._resample(n_resamples, random_state)
-            frame.attrs.update(check_draws(draws, tail, stacklevel=5))
+            frame.attrs.update(check_draws(draws, tail))
             with np.errstate(all="ignore"):
                 frame["lower"], frame["upper"] = resampling.bootstrap_bounds(
                     quantity, draws, tail, fits.params, scatter.stretch(tail)

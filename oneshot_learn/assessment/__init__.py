@@ -13,7 +13,7 @@ from ._question import Question, ask, dropped_rows
 from ._reach import reach
 from ._result import Assessment
 from ._sensitivity import tabulate
-from ._verdict import judge
+from ._verdict import judge, next_step
 
 __all__ = ["Assessment", "assess"]
 
@@ -148,7 +148,7 @@ def _answer(whole: Question, dropped: Mask, told: Overrides) -> Assessment:
     verdict, chosen = judge(choices), choices.analysis
 
     answered = bool(verdict.rows)
-    modelled = chosen.fitted is not None and not chosen.counted
+    modelled = not chosen.counted and (not chosen.obstacle or np.isfinite(chosen.bound))
     suspects = np.zeros(len(dropped), dtype=bool)
     suspects[np.flatnonzero(~dropped)[np.flatnonzero(verdict.suspects)]] = True
     kept = "No group is left out."
@@ -162,7 +162,7 @@ def _answer(whole: Question, dropped: Mask, told: Overrides) -> Assessment:
         estimate=chosen.estimate if answered else np.nan,
         shelf_life=chosen.shelf_life if answered else np.nan,
         finding=verdict.finding,
-        next_step=verdict.next_step,
+        next_step=next_step(choices, verdict),
         choices=[*choices.reasons, *on_average(chosen), kept],
         assumptions=assumptions(chosen),
         cautions=[*choices.doubts, *choices.cautions, *[kept] * bool(dropped.any())],

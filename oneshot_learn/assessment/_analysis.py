@@ -100,6 +100,15 @@ class Analysis:
         """Analyse some rows, by mask or by position."""
         return self.but(Z=None if self.Z is None else self.Z.iloc[index], y=self.y.iloc[index])
 
+    def unassuming(self, keys: list[str]) -> Self:
+        """Leave out some assumptions, and with them the exact bound."""
+        assume = {key: value for key, value in self.assume.items() if key not in keys}
+        return self.but(assume=assume, method=self.method.replace("exact", "profile"))
+
+    def disputed(self, warning: str) -> list[str]:
+        """List the keys of the assumptions that a warning says the data contradict."""
+        return [key for key in self.assume if f"contradict the assumption that {key!r}" in warning]
+
     def estimator(self) -> Any:
         """Return the unfitted estimator."""
         question = self.question

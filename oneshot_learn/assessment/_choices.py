@@ -8,13 +8,12 @@ import pandas as pd
 from scipy import special
 
 from .._core.inspected.lots import previous_rows
-from .._estimator.nested_fit import fit_nest
 from .._estimator.validation import check_choice, check_number, make_rng, make_target
-from ..model_selection import BetaSearch
+from ..model_selection._criteria import warwick_jones
 from ._analysis import Analysis, estimator_class
 from ._question import ONE_SHOT, Question
 from ._stresses import Stress
-from ._words import FAMILY_NAMES, count, listing, number, option, percent
+from ._words import FAMILY_NAMES, count, listing, number, option
 
 # With fewer failures than this, none can be spared, and large-sample theory is doubtful.
 FEW = 20
@@ -24,6 +23,8 @@ ALPHA = 0.05
 _SCATTER_DF = 3
 # The robustness that stands in for the truth in the Warwick-Jones rule.
 PILOT = 0.5
+# What that rule tries between 0 and the pilot. Beyond it, bias and variance would both grow.
+_BETAS = (0.1, 0.2, 0.3, 0.4)
 
 
 class Overrides(NamedTuple):
@@ -155,6 +156,23 @@ def _family(choices: Choices, told: Overrides) -> None:
         choices.take("A share of the devices is taken never to fail, as you asked.")
 
 
+def _duds_pvalue(without: Analysis, with_duds: Analysis) -> float:
+    """Test for duds, leaving out any disputed assumption, whose misfit they would take up."""
+    if keys := without.disputed(" ".join(without.warnings)):
+        without, with_duds = without.unassuming(keys), with_duds.unassuming(keys)
+    if without.obstacle:
+        return 1.0
+    model, table = without.fitted._model(), without.fitted._table()
+    table = table.rows(table.starts == 0)
+    failed = table.rows(table.n > 0)
+    with np.errstate(all="ignore"):
+        log_F = model.tails(without.fitted._params(), failed).log_F[0] if table.n.any() else 0
+        if np.sum(failed.n / np.exp(log_F)) <= table.K.sum():  # any duds would fit worse
+            return 1.0
+    # A share cannot be below 0, which halves the p-value.
+    return float(special.chdtrc(1, max(gain(with_duds, without), 0)) / 2)
+
+
 def _duds(choices: Choices, told: Overrides) -> None:
     analysis = choices.analysis
     question = analysis.question
@@ -169,12 +187,14 @@ def _duds(choices: Choices, told: Overrides) -> None:
     if "duds" in question.assume:
         return choices.take("No device is taken to be a dud, as you asked.")
     with_duds = analysis.but(duds=True)
-    # A share cannot be below 0, which halves the p-value.
-    pvalue = special.chdtrc(1, max(gain(with_duds, analysis), 0)) / 2 if question.failures else 1
+    pvalue = _duds_pvalue(analysis, with_duds)
     called = pvalue < ALPHA and not with_duds.obstacle
-    if called:
-        rival = bool(told.duds is False)
-        choices.rivals["with duds" if rival else "without duds"] = {"duds": rival}
+    if called and told.duds is False:
+        choices.rivals["with duds"] = {"duds": True, "method": "profile"}
+    elif called:
+        exact = analysis.allows_exact and question.failures < FEW and not told.method
+        how = {"method": "exact", "dispersion": False} if exact else {}
+        choices.rivals["without duds"] = {"duds": False, **how}
     if told.duds is False:
         return choices.take("No device is taken to be a dud, as you asked.")
     if called:
@@ -193,7 +213,7 @@ def _scatter(choices: Choices, told: Overrides, exact: bool) -> None:
     scatter = analysis.scatter
     df = min((measure.df for measure in scatter.measures), default=0) * scatter.complete
     significant = scatter.pvalue < ALPHA
-    size = f"{number(scatter.factor, 2)} times the variance of chance alone"
+    size = f"their variance is {number(scatter.factor, 2)} times that of chance alone"
     evidence = f"the groups scatter by more than chance ({size}, p = {scatter.pvalue:.2g})"
     lead = "The bound allows for scatter between groups,"
     if told.dispersion is False or told.method == "exact":
@@ -202,13 +222,13 @@ def _scatter(choices: Choices, told: Overrides, exact: bool) -> None:
             choices.cautions.append(f"The bound is too sure of itself, because {evidence}.")
             choices.rivals["with scatter"] = {"dispersion": True, "method": "profile"}
     elif told.dispersion and scatter.measures:
-        choices.take(f"{lead} as you asked. It is {size}.", dispersion=True)
+        choices.take(f"{lead} as you asked: {size}.", dispersion=True)
     elif significant:
         choices.take(f"{lead} because {evidence}.", dispersion=True)
     elif df >= _SCATTER_DF and not exact:
         choices.take(
-            f"{lead} because there are groups enough to measure it: it is {size}, on {df} degrees "
-            "of freedom.",
+            f"{lead} because there are groups enough to measure it: {size}, on {df} degrees of "
+            "freedom." + " It never makes a bound more favourable." * (scatter.factor < 1),
             dispersion=True,
         )
     else:
@@ -250,33 +270,43 @@ def _robustness(choices: Choices, told: Overrides) -> None:
         lead = f"The fit has the robustness {told.beta:g}," if told.beta else lead
         choices.take(f"{lead} as you asked.", **{"beta": float(told.beta)} if told.beta else {})
         _ = choices.analysis.blueprint
-        if told.beta and failures < FEW and analysis.method != "exact":
+        if told.beta and 0 < failures < FEW and analysis.method != "exact":
             choices.cautions.append(
                 f"With only {count(failures, 'failure')}, a robust fit can take real failures for "
                 "outliers, and overstate the reliability."
             )
         return None
     if not failures:
-        return None
+        return choices.take("With no failures there is nothing to estimate, and so no robustness.")
     if failures < FEW:
         return choices.take(
             f"{lead} because with only {count(failures, 'failure')} a robust fit could take real "
             "ones for outliers."
         )
-    search = BetaSearch(analysis.estimator(), pilot=PILOT, at=analysis.Z_use)
-    try:
-        beta = fit_nest(search, analysis.Z, analysis.y, silent=True).best_beta_
-    except ValueError:
-        beta = None
-    robust = analysis.but(beta=beta) if beta else analysis
-    rule = "the smallest estimated error at the use condition (the Warwick-Jones rule)"
-    if beta is None or analysis.obstacle or robust.obstacle:
+    pilot = analysis.but(beta=PILOT)
+    if analysis.obstacle or pilot.obstacle:
         return choices.take(f"{lead} because no robust fit could be compared with it.")
-    if len(robust.warnings) > len(analysis.warnings):
+    fits = [analysis, *(analysis.but(beta=beta) for beta in _BETAS), pilot]
+    truth = pilot.fitted.params_.to_numpy()
+    best = min(
+        (fit for fit in fits if not fit.obstacle),
+        key=lambda fit: warwick_jones(fit.fitted, truth, analysis.Z_use),
+    )
+    if best.beta and any(map(is_robustness_warning, best.warnings)):
         return choices.take(f"{lead} because a robust fit would lean on only part of the data.")
-    choices.analysis = robust
-    lead = f"The fit has the robustness {beta:g}," if beta else lead
-    return choices.take(f"{lead} which gives {rule}.")
+    if best.beta and best.vague and not analysis.vague:
+        return choices.take(f"{lead} because a robust fit would give no useful bound.")
+    choices.analysis = best
+    lead = f"The fit has the robustness {best.beta:g}," if best.beta else lead
+    return choices.take(
+        f"{lead} which gives the smallest estimated error at the use condition (the Warwick-Jones "
+        "rule)."
+    )
+
+
+def is_robustness_warning(text: str) -> bool:
+    """Say whether a fit's warning is about its robustness."""
+    return text.startswith("At beta=")
 
 
 def choose(question: Question, told: Overrides) -> Choices:
@@ -336,7 +366,7 @@ def assumptions(analysis: Analysis) -> list[str]:
         low, high = np.broadcast_to(value, 2)
         what = f"{FAMILY_NAMES[analysis.family]} shape" if key == "shape" else question.meaning(key)
         what += " σ" * (key == "shape" and analysis.family == "lognormal")
-        sure = f", with {percent(0.95)} probability" * bool(low < high)
+        sure = " (with 95% probability)" * bool(low < high)
         sentences.append(f"The {what} is {question.value(key, low, high)}{sure}.")
     return sentences
 
@@ -350,8 +380,8 @@ def on_average(analysis: Analysis) -> list[str]:
     """Say what the confidence means with ranges, if there are any."""
     if not (keys := ranged(analysis)):
         return []
+    names = listing(f"the {analysis.question.meaning(key)}" for key in keys)
     return [
-        f"The confidence holds on average over the range assumed for the "
-        f"{listing(map(analysis.question.meaning, keys))}, and not at each value in it; the "
-        "sensitivity table fixes each range at either end."
+        f"The confidence holds on average over what is assumed for {names}, and not at each value; "
+        "the sensitivity table fixes each range at either end."
     ]

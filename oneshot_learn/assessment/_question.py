@@ -23,7 +23,7 @@ from .._estimator.validation import (
     default_names,
 )
 from .._estimator.wrappers import check_data
-from ._stresses import Stress, by_stress, find, read_stress
+from ._stresses import Stress, by_stress, find, kind_of, read_stress
 from ._words import age, listing, number, option, percent
 
 ONE_SHOT, READOUTS, EXACT_TIMES = "one-shot", "readouts", "exact times"
@@ -91,7 +91,8 @@ class Question:
     def meaning(self, key: str) -> str:
         """Say what a key of ``assume`` stands for."""
         if stress := self.stress_of(key):
-            return stress.constant
+            alone = stress.unit and sum(bool(other.unit) for other in self.stresses) == 1
+            return stress.constant if alone else f"{stress.constant} of {stress.name}"
         return {"duds": "share of duds", "immune": "share of immune units"}.get(key, key)
 
     def value(self, key: str, low: float, high: float) -> str:
@@ -103,6 +104,10 @@ class Question:
     def age(self, value: float, digits: int = 7, way: int = 0) -> str:
         """Write a length of time."""
         return age(value, self.time_unit, digits, way)
+
+    def span(self, value: float, digits: int = 7, way: int = 0) -> str:
+        """Write a length of time that must read as one, even with no unit."""
+        return "a time of " * (not self.time_unit) + self.age(value, digits, way)
 
     def condition(self, row: pd.Series) -> str:
         """Write one row of stresses."""
@@ -120,7 +125,7 @@ class Question:
         if self.mix is None:
             return rows[0]
         shares = (percent(share, 3) for share in self.mix)
-        return listing(
+        return ", and at ".join(
             f"{row} for {share} of the time" for row, share in zip(rows, shares, strict=True)
         )
 
@@ -131,7 +136,7 @@ class Question:
             for j, row in enumerate(np.flatnonzero(rows)):
                 where = self.condition(self.X.astype(object).iloc[row])
                 tau, K, n = (column[row] for column in self.table[1:4])
-                where = f"{where}, " * bool(where) + self.age(tau).partition(" (")[0]
+                where = f"{where}, " * bool(where) + self.span(tau).partition(" (")[0]
                 labels[j] += f" ({where}: {n:,.0f} of {K:,.0f} failed)"
         return f"row{'s' * (len(labels) > 1)} {listing(labels)}"
 
@@ -194,6 +199,11 @@ def _groups(columns: list[str], changes: tuple[float, ...]) -> dict[str, tuple[s
         raise ValueError(
             f"change_times={list(changes)} makes {len(changes) + 1} steps, so X needs that many "
             f"columns, each holding the stress in one step. It has {columns or 'none'}."
+        )
+    if len({kind_of(column) for column in columns} - {""}) > 1:
+        raise ValueError(
+            f"With change_times, the columns are the steps of one stress, but {columns} seem to be "
+            "different stresses. Give a column for each step, such as 'volts 1' and 'volts 2'."
         )
     stem = os.path.commonprefix(columns).rstrip("0123456789 _-(").removesuffix("step")
     stem = stem.rstrip(" _-")

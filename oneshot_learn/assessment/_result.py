@@ -29,7 +29,8 @@ class Assessment:
         The one-sided lower bound on the reliability, and its estimate. Both are NaN if the test
         gives no useful bound, and with no failures there is no estimate.
     shelf_life : float
-        The age up to which the chosen model shows the requirement; NaN if there is none.
+        The age up to which the chosen model shows the requirement; 0 if it does at no age.
+        NaN with no requirement, or no bound.
     finding : str
         The verdict's grounds, in a sentence or two.
     next_step : str or None
@@ -44,8 +45,8 @@ class Assessment:
     acceleration, equivalent_age : float
         The most that the test sped up ageing, and the greatest age in use that it stands for.
     model : ReliabilityPipeline or None
-        The fitted model, which takes the columns of ``X``. None if there is no fit, or if the
-        bound needs no model.
+        The fitted model, which takes the columns of ``X``. None if there is neither an estimate
+        nor a bound, or if the bound needs no model.
     family : str or None
     beta : float
     method : str

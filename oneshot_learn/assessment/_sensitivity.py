@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._core.solver.table import Mask
 from .._estimator.nested_fit import fit_nest
@@ -17,6 +18,8 @@ from ._words import FAMILY_NAMES, listing
 _FAMILIES = ("weibull", "lognormal", "loglogistic")
 # A family is ruled out by this likelihood-ratio statistic: another is 20 times as likely.
 _RULED_OUT = 6.0
+# A law is in doubt if a bend in it has a p-value below this.
+_BENT = 0.01
 
 
 class Alternative(NamedTuple):
@@ -31,18 +34,20 @@ class Alternative(NamedTuple):
 def _families(choices: Choices, plain: Analysis) -> Iterator[Alternative]:
     chosen = choices.analysis
     own = FAMILY_NAMES[chosen.family]
-    free = {key: value for key, value in chosen.assume.items() if not key.startswith("shape")}
-    shaped = len(free) < len(chosen.assume) or chosen.family == "exponential"
+    shapes = [key for key in chosen.assume if key.startswith("shape")]
+    shaped = bool(shapes) or chosen.family == "exponential"
     others = {
-        name: plain.but(family=name, assume=free)
+        name: plain.unassuming(shapes).but(family=name)
         for name in _FAMILIES
         if name != chosen.family and not plain.obstacle
+        # With few failures the data could hardly speak against an assumed shape's family.
+        if not shaped or chosen.question.failures >= FEW
     }
     others = {name: other for name, other in others.items() if not other.obstacle}
     best = max([plain, *others.values()], key=lambda analysis: analysis.log_likelihood)
     beaten = gain(best, plain) > _RULED_OUT
     if beaten:
-        assumed = len(free) < len(chosen.assume)
+        assumed = bool(shapes)
         choices.cautions.append(
             f"The {FAMILY_NAMES[best.family]} family fits the data clearly better than the {own}"
             + " with its assumed shape" * assumed
@@ -61,8 +66,7 @@ def _families(choices: Choices, plain: Analysis) -> Iterator[Alternative]:
         choices.reasons.append(f"The data rule out the {names} famil{'ies' if out[1:] else 'y'}.")
     for name in _FAMILIES:
         if name != chosen.family and name not in out and (name in others or not shaped):
-            method = "profile" if chosen.method == "exact" else chosen.method
-            other = chosen.but(family=name, assume=free, method=method)
+            other = chosen.unassuming(shapes).but(family=name)
             other = other.but(beta=0.0) if other.obstacle else other
             yield Alternative("family", f"{FAMILY_NAMES[name]} family", other)
 
@@ -88,6 +92,33 @@ def find_suspects(plain: Analysis) -> Mask:
         return none
 
 
+def _bent_law(choices: Choices, plain: Analysis, suspects: Mask) -> Iterator[Alternative]:
+    """Yield the fit without the harshest condition, if life departs from its law."""
+    question = plain.question
+    levels = len(np.unique(question.table.X, axis=0))
+    if plain.obstacle or plain.Z is None or question.change_times or levels < plain.Z.shape[1] + 2:
+        return
+    if (
+        all(stress.law == "factor" for stress in question.active)
+        or suspects.any()
+        or plain.warnings
+    ):
+        return
+    slopes = plain.fitted.params_.to_numpy()[1 : 1 + plain.Z.shape[1]]
+    log_life = plain.Z.to_numpy(float) @ slopes
+    bent = plain.but(Z=plain.Z.assign(**{"the bend": (log_life - log_life.mean()) ** 2}))
+    # A bend that no failure pins down may run off, and is no evidence.
+    if bent.obstacle or not (pvalue := special.chdtrc(1, max(gain(bent, plain), 0))) < _BENT:
+        return
+    harshest = np.isclose(log_life, log_life.min(), rtol=0, atol=1e-9)
+    where = question.condition(question.X.astype(object).iloc[int(harshest.argmax())])
+    choices.cautions.append(
+        f"Life does not follow its law across the tested conditions (p = {pvalue:.2g}), as when "
+        "another mechanism acts at the harshest. That makes the extrapolation doubtful."
+    )
+    yield Alternative("law", f"without the test at {where}", choices.analysis.rows(~harshest))
+
+
 def _ranges(chosen: Analysis) -> Iterator[Alternative]:
     question = chosen.question
     for key in ranged(chosen):
@@ -100,10 +131,8 @@ def _contested(choices: Choices, plain: Analysis) -> Iterator[Alternative]:
     """Yield the fit without the assumptions that the library warns of."""
     chosen = choices.analysis
     for warning in plain.warnings:
-        keys = [key for key in chosen.assume if f"assumption that {key!r}" in warning]
-        kept = {key: value for key, value in chosen.assume.items() if key not in keys}
-        method = "profile" if chosen.method == "exact" else chosen.method
-        free = chosen.but(assume=kept, method=method)
+        keys = chosen.disputed(warning)
+        free = chosen.unassuming(keys)
         if keys and not free.obstacle:
             choices.cautions.append(warning)
             names = listing(map(chosen.question.meaning, keys))
@@ -124,7 +153,12 @@ def alternatives(choices: Choices, plain: Analysis, suspects: Mask) -> list[Alte
         labels = listing(map(str, chosen.y.index[suspects]))
         name = f"without the suspect row{'s' * int(suspects.sum() > 1)} {labels}"
         rows.append(Alternative("groups", name, chosen.rows(~suspects)))
-    return [*rows, *_ranges(chosen), *_contested(choices, plain)]
+    return [
+        *rows,
+        *_bent_law(choices, plain, suspects),
+        *_ranges(chosen),
+        *_contested(choices, plain),
+    ]
 
 
 def tabulate(rows: list[Alternative], requirement: float | None) -> pd.DataFrame:

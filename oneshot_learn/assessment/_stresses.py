@@ -62,7 +62,7 @@ class Stress(NamedTuple):
     def constant(self) -> str:
         """What engineers call the constant of its law."""
         names = {"arrhenius": "activation energy", "q10": "Q10", "power": "power"}
-        return f"{names.get(self.law, 'coefficient')} of {self.name}"
+        return names.get(self.law, "coefficient")
 
 
 def _spaced(name: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.solver.table import Mask
 from ..exceptions import StressWarning
 from ._analysis import Analysis
-from ._choices import Choices
+from ._choices import Choices, is_robustness_warning
 from ._next_step import when_unanswered, when_unmet, why_none
 from ._sensitivity import Alternative, alternatives, find_suspects
 from ._words import NEGLIGIBLE, chance, count, listing, number, percent
@@ -18,7 +18,6 @@ class Verdict(NamedTuple):
 
     word: str
     finding: str
-    next_step: str | None
     rows: list[Alternative]
     suspects: Mask
 
@@ -26,7 +25,7 @@ class Verdict(NamedTuple):
 def _subject(analysis: Analysis) -> str:
     question = analysis.question
     where = f" of use at {question.service}" * bool(question.service)
-    when = "a time of " * (not question.time_unit) + question.age(question.mission_time)
+    when = question.span(question.mission_time)
     return f"the reliability after {when}{where}"
 
 
@@ -56,7 +55,7 @@ def _warn_of(choices: Choices, plain: Analysis, suspects: Mask) -> None:
             f"The failures in {question.groups(suspects)} contradict the other groups. They are "
             "kept; check their records."
         )
-    if chosen.beta and len(chosen.warnings) > len(plain.warnings):
+    if any(map(is_robustness_warning, chosen.warnings)):
         choices.cautions.append(
             "The robust fit leans on only part of the data, and may overstate the reliability."
         )
@@ -72,10 +71,22 @@ def _warn_of(choices: Choices, plain: Analysis, suspects: Mask) -> None:
         if stress.law in ("arrhenius", "q10", "power") and stress.columns[0] not in chosen.assume:
             slope = plain.fitted.params_[label] * (-1 if stress.law == "power" else 1)
             if slope < 0:
-                choices.cautions.append(
+                # That errs on the safe side, unless use is the harsher.
+                columns = list(stress.columns)
+                harsher = question.use[columns].max(axis=None) > question.X[columns].min(axis=None)
+                (choices.doubts if harsher else choices.cautions).append(
                     f"In the fit, life grows with {stress.name}, which is unusual. Check the "
                     "column, and that the counts are of failures and not of survivors."
                 )
+
+
+def next_step(choices: Choices, verdict: Verdict) -> str | None:
+    """Say what would settle the question, unless it is settled."""
+    if verdict.word in ("met", "answered"):
+        return None
+    if verdict.word == "cannot answer":
+        return when_unanswered(choices.analysis)
+    return when_unmet(verdict.rows or [Alternative("", "", choices.analysis)], choices.doubts)
 
 
 def judge(choices: Choices) -> Verdict:
@@ -88,26 +99,24 @@ def judge(choices: Choices) -> Verdict:
     if chosen.vague:
         choices.cautions += plain.warnings
         if requirement is not None and chosen.upper < requirement:
-            finding = f"{_bounded(chosen)} That rules out the required {number(requirement, 12)}."
-            step = when_unmet([Alternative("", "", chosen)], [])
-            return Verdict("not shown", finding, step, [], suspects)
+            finding = f"{_bounded(chosen)} That is short of the required {number(requirement, 12)}."
+            return Verdict("not shown", finding, [], suspects)
         finding = f"The test gives no useful bound on {_subject(chosen)}. {why_none(chosen)}"
-        return Verdict("cannot answer", finding, when_unanswered(chosen), [], suspects)
+        return Verdict("cannot answer", finding, [], suspects)
 
     rows, finding = alternatives(choices, plain, suspects), _bounded(chosen)
     others = sorted(rows[1:], key=lambda row: np.nan_to_num(row.analysis.bound, nan=-1))
     if requirement is None:
         if others and not others[0].analysis.bound >= chosen.bound:
             finding += f" The least favourable alternative is {_under(others[0])}."
-        return Verdict("answered", finding, None, rows, suspects)
+        return Verdict("answered", finding, rows, suspects)
     required = f"the required {number(requirement, 12)}"
     short = [row for row in others if not row.analysis.meets]
     if chosen.meets and not short and not choices.doubts:
         also = f", as it does under {count(len(others), 'alternative')}" * bool(others)
-        return Verdict("met", f"{finding} That meets {required}{also}.", None, rows, suspects)
-    step = when_unmet(rows, choices.doubts)
+        return Verdict("met", f"{finding} That meets {required}{also}.", rows, suspects)
     if not chosen.meets:
-        return Verdict("not shown", f"{finding} That is short of {required}.", step, rows, suspects)
+        return Verdict("not shown", f"{finding} That is short of {required}.", rows, suspects)
     but = f"not under {listing(map(_under, short), 'or', 3)}" if short else "the model is in doubt"
     finding += f" That meets {required}, but {but}."
-    return Verdict("depends on the model", finding, step, rows, suspects)
+    return Verdict("depends on the model", finding, rows, suspects)

@@ -69,7 +69,7 @@ def age(value: float, unit: str | None, digits: int = 7, way: int = 0) -> str:
 
 def count(value: float, noun: str) -> str:
     """Write a whole number of things."""
-    return f"{value:,.0f} {noun}{'s' * bool(value != 1)}"
+    return f"{f'{value:,.0f}' if value else 'no'} {noun}{'s' * bool(value != 1)}"
 
 
 def listing(items: Iterable[str], last: str = "and", most: int = 6) -> str:

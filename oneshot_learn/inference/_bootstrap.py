@@ -67,7 +67,7 @@ class BootstrapResult(Portable):
         X, draws, tail = transform(X), self.params.to_numpy(), check_tail(confidence, side)
         quantity, query = estimator._quantity(kind, X, argument, mix)
         scatter = estimator._widening(warn=False)
-        counts = check_draws(draws, tail, stacklevel=4)
+        counts = check_draws(draws, tail)
         parts: list[Array] = []
         with np.errstate(all="ignore"):
             # The estimate rides along as the first draw, so it is cut into the same blocks.
@@ -86,7 +86,7 @@ class BootstrapResult(Portable):
     def summary(self, confidence: float = 0.95, *, side: str = "two-sided") -> pd.DataFrame:
         """Tabulate the parameters."""
         tail = check_tail(confidence, side)
-        counts = check_draws(self.params.to_numpy(), tail, stacklevel=3)
+        counts = check_draws(self.params.to_numpy(), tail)
         frame = self._of_params(tail)
         frame.attrs.update(counts)
         return open_unasked(frame, side, -np.inf, np.inf)

@@ -191,7 +191,7 @@ def monte_carlo(
     for method in questions.methods or ():
         check_choice(method, "Each method", (*PROBABILITY_METHODS, "profile", "bootstrap", "exact"))
         if method == "bootstrap":
-            check_draws(np.zeros((n_resamples, 1)), check_tail(confidence, "two-sided"), 2)
+            check_draws(np.zeros((n_resamples, 1)), check_tail(confidence, "two-sided"))
     with np.errstate(all="ignore"):
         entrants = [Entrant(*item, source, questions) for item in _named(estimators).items()]
 
