@@ -64,8 +64,12 @@ def fit_tables(
     n_params: int,
     options: Options,
     start: Array | None = None,
+    identified: Mask | None = None,
 ) -> Fits:
-    """Fit any batch of tests. One that cannot be fitted does not disturb the others."""
+    """Fit any batch of tests. One that cannot be fitted does not disturb the others.
+
+    Which of them are ``identified`` does not depend on beta, and may be known already.
+    """
     batch = table.batch
     fits = Fits(
         np.full((batch, n_params), np.nan),
@@ -74,7 +78,7 @@ def fit_tables(
         np.zeros(batch, dtype=np.intp),
         np.zeros(batch, dtype=bool),
     )
-    usable = np.flatnonzero(model.identified(table))
+    usable = np.flatnonzero(model.identified(table) if identified is None else identified)
     size = max(1, _CELLS // len(table.X))
     for begin in range(0, len(usable), size):
         tests = usable[begin : begin + size]

@@ -13,8 +13,9 @@ from sklearn.model_selection import KFold, LeaveOneOut, check_cv
 from sklearn.pipeline import Pipeline
 
 from .._core.inspected.lots import previous_rows
+from .._core.fitting import fit_tables
 from .._core.solver.newton import Status
-from .._core.solver.table import Array, Index, Table
+from .._core.solver.table import Array, Index, Mask, Table
 from .._estimator.base import LifeEstimator
 from .._estimator.nested_fit import fit_nest, fit_transformers, require_estimate
 from .._estimator.validation import check_stress, check_table, default_names, make_rng
@@ -175,6 +176,7 @@ class _Batch:
         self.head = clone(model) if isinstance(model, Pipeline) else None
         stresses = X if self.head is None else fit_transformers(self.head, X, y)
         self.table, self.names = check_table(stresses, y, None, None)
+        self.identified: dict[int, Mask] = {}  # for each chunk of folds, at any beta
 
     @classmethod
     def of(cls, model: Any, X: Any, y: pd.DataFrame) -> "_Batch | None":
@@ -214,18 +216,24 @@ class _Batch:
         estimator = clone(trial.model if self.head is None else trial.model[-1])
         whole, numbers = self.table, list(folds)
         names = self.names or default_names(whole.X.shape[1])
-        size = max(1, _CELLS // len(whole.X))
+        model, options = (
+            estimator._build(estimator._settings(names, whole)),
+            estimator._solver_options(),
+        )
+        count, size = len(estimator._labels(model, names)), max(1, _CELLS // len(whole.X))
         for begin in range(0, len(numbers), size):
             chunk = numbers[begin : begin + size]
             # The whole test rides along with the first folds, at next to no cost.
             first = [] if begin else [Part(np.arange(len(whole.X)), whole.K, whole.n)]
             train = self._stack(first + [folds[number].train for number in chunk])
-            fits = estimator._fit_batch(train, names, whole)
+            with np.errstate(all="ignore"):
+                if begin not in self.identified:
+                    self.identified[begin] = model.identified(train)
+                fits = fit_tables(model, train, count, options, identified=self.identified[begin])
             if first:
                 estimator._fit_table(whole, self.names, fits=fits)
                 require_estimate(estimator)
             test = self._stack([folds[number].test for number in chunk])
-            model = estimator._model()
             with np.errstate(all="ignore"):
                 by_row = model.log_likelihood(fits.params[len(first) :], test)
                 totals = np.where(model.counted(test) > 0, by_row, 0.0).sum(axis=1)
