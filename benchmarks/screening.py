@@ -1,7 +1,7 @@
 """Measure what beta, the rules that choose it, and screening do about a bad test group.
 
 With the argument ``rules`` it compares the rules; with none, it measures screening. The
-environment variable ``SEED`` draws other samples.
+environment variable ``SEED`` draws other samples, and ``SAMPLES`` sets how many are screened.
 """
 
 import os
@@ -18,6 +18,8 @@ from oneshot_learn.simulation import Contamination, monte_carlo
 X, TAU = MODERATE_X, MODERATE_TAU
 # Samples: of a case with a target, of another, without the bad groups, and for the rules.
 JUDGED, OTHER, KNOWN, SEARCHED = 1000, 300, 5000, 50
+if "SAMPLES" in os.environ:
+    JUDGED = OTHER = int(os.environ["SAMPLES"])
 FITTED = {f"F{row}": ("failure_probability", X[[row]], TAU[row]) for row in range(len(X))}
 # The bad rows, and their probability of failure.
 CASES = {
