@@ -12,8 +12,8 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold, LeaveOneOut, check_cv
 from sklearn.pipeline import Pipeline
 
-from .._core.inspected.lots import previous_rows
 from .._core.fitting import fit_tables
+from .._core.inspected.lots import previous_rows
 from .._core.solver.newton import Status
 from .._core.solver.table import Array, Index, Mask, Table
 from .._estimator.base import LifeEstimator
