@@ -28,6 +28,7 @@ from ._sections import (
     totals,
     use_entries,
 )
+from ._values import Duration
 
 _STYLES = {"met": "met", "not shown": "unmet", "answered": ""}
 # The members that go into JSON as they are.
@@ -99,8 +100,11 @@ def _shelf_life(result: Assessment) -> list[str]:
     if not result.shelf_life:
         return ["The requirement is shown at no age."]
     life = age(result.shelf_life, result.time_unit, 3, -1)
-    hedge = "under the chosen model" if result.verdict == "met" else "under the chosen model alone"
-    return [f"The requirement is shown up to an age of {life}, {hedge}."]
+    year = Duration(1, "years").into(result.time_unit) or 0
+    if result.shelf_life < year != 1:  # a longer one is in years already
+        life += f" ({age(result.shelf_life / year, 'years', 2, -1)})"
+    hedge = " An alternative may give less." * (len(result.sensitivity) > 1)
+    return [f"{'An age of ' * (not result.time_unit)}{life}, under the chosen model.{hedge}"]
 
 
 def _cautions(result: Assessment) -> list[str]:
@@ -202,7 +206,8 @@ def _curve(found: Findings) -> str:
     marks = (missions, result.requirement, None if result.model is None else result.shelf_life)
     curve = ReliabilityCurve(found.test, bounds, result.confidence, *marks)
     where = f" at {result.service}" * bool(result.service)
-    caption = f"Reliability{where}, with its {result.method} bound under the chosen model"
+    caption = f"Reliability{where}, with its {result.method} bound"
+    caption += " under the chosen model" * (result.model is not None)
     return figure(caption, curve, height=4.3, narrow=True)
 
 
@@ -221,7 +226,7 @@ def _against_the_data(found: Findings) -> str:
     figures = [
         figure(
             "The share failed against time. If the model is right, the points follow their lines",
-            partial(probability, time_label=test.columns["time"]),
+            partial(probability, time_label=test.time_label),
         ),
         figure(
             "Observed against fitted. If the model is right, the points follow the diagonal",

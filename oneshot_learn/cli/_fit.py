@@ -42,20 +42,18 @@ def _in_service(analysis: Analysis) -> Iterator[str]:
     curve = ReliabilityCurve(test, bounds.set_axis(ages), options.confidence, *marks)
     caption = f"Reliability at {where}, with its bound by the {options.interval} method"
     if curve.turned.any():
-        caption += (
-            ". The bound is left out where it would rise with age; --interval profile has none such"
-        )
+        caption += ". The bound is left out where it would rise with age"
     yield figure(caption, curve, narrow=True)
     if model.converged_ and not asked.mix:
         draw = partial(plotting.HazardDisplay.from_estimator, model, asked.use, t=ages[-1])
-        yield figure(f"Failure rate at {where}", partial(draw, time_label=test.columns["time"]))
+        yield figure(f"Failure rate at {where}", partial(draw, time_label=test.time_label))
 
 
 def _evidence(analysis: Analysis) -> Iterator[str]:
     """Yield the plots of the fit."""
     test, asked, options, model = analysis.test, analysis.asked, analysis.options, analysis.model
     X, y, delta = test.X, test.y, options.interval == "delta"
-    time: dict[str, Any] = {"time_label": test.columns["time"]}
+    time: dict[str, Any] = {"time_label": test.time_label}
     band: dict[str, Any] = {"confidence": options.confidence, "random_state": options.seed}
     band |= {
         "method": "log" if delta else options.interval,

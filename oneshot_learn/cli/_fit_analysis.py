@@ -63,7 +63,10 @@ def _choose_family(test: Test, asked: Question, options: Namespace, beta: float)
         laws = first[0].set_output(transform="pandas")
         X, at = laws.fit_transform(X), None if at is None else laws.transform(at)
         models = {family: model[-1] for family, model in models.items()}
-    if options.screen:
+    alone = (test.y["K"] == 1).all() and not pd.concat(
+        [test.X, test.y["tau"]], axis=1
+    ).duplicated().any()
+    if options.screen and not alone:  # single devices form no groups to screen
         models = {family: OutlierScreen(model) for family, model in models.items()}
     t = asked.times[0] if asked.times and at is not None else None
     table = compare_models(

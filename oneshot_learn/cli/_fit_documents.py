@@ -110,7 +110,7 @@ def _answer(analysis: Analysis) -> Section:
     rows = [
         (
             _QUANTITIES[row.quantity] + ("" if pd.isna(row.time) else f" at {test.age(row.time)}"),
-            number(row.estimate),
+            number(row.estimate) or "none",
             f"{number(row.lower)} to {number(row.upper)}",
             f"{'at least' if row.side == 'lower' else 'at most'} {number(row.bound)}",
         )

@@ -47,6 +47,11 @@ class Test:
         """Whether the failures' times are taken to be exact."""
         return self.kind == "exact times"
 
+    @property
+    def time_label(self) -> str:
+        """The label of an axis of time."""
+        return f"Time, in {self.time_unit}" if self.time_unit else self.columns["time"]
+
     def time(self, given: Duration, flag: str) -> float:
         """Convert a time to the unit of the data, or ask what that is."""
         value, column = given.into(self.time_unit), self.columns.get("time", "time")

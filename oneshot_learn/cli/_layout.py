@@ -45,7 +45,10 @@ def written(frame: pd.DataFrame, write: Any = number) -> pd.DataFrame:
 def is_prose(table: pd.DataFrame) -> list[bool]:
     """Say which columns hold labels or words, and so are aligned to the left."""
     cells = [table.iloc[:100, j].astype(str) for j in range(table.shape[1])]
-    return [j == 0 or c.str.match(r"(?!at |inf)[a-zA-Z]{2}").any() for j, c in enumerate(cells)]
+    return [
+        j == 0 or c.str.match(r"(?!at |inf|none|above|below)[a-zA-Z]{2}").any()
+        for j, c in enumerate(cells)
+    ]
 
 
 def _aligned(table: pd.DataFrame) -> list[str]:

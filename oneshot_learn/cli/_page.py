@@ -32,6 +32,7 @@ tr > :first-child { padding-left: 0 } .prose { text-align: left } tr { break-ins
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
          gap: 1rem }
 .lead { display: grid; grid-template-columns: 4fr 5fr; gap: 1.5rem; align-items: start }
+dl:only-child { grid-column: 1 / -1 }
 dl { margin: 0 } dt { font-size: .85rem; color: #555 } dd { margin: 0 }
 dd + dt { margin-top: .55rem }
 figure { margin: 0; break-inside: avoid } img { width: 100% }

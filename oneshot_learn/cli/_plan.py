@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from .._estimator.assume import given
+from .._estimator.calls import warn
 from .._estimator.validation import make_target
 from ..assessment._question import Question, ask
 from ..assessment._stresses import transformer
@@ -110,12 +111,19 @@ def _variants(question: Question, options: Namespace) -> list[tuple[str, Demonst
     """Plan for more failures, and for each assumed range fixed at the end that is worse."""
     plan, found = _planner(question, options), []
     for key, ends in question.assume.items():
-        with suppress(ValueError):
-            if isinstance(ends, tuple):
-                fixed = {end: plan(options.failures, question.assume | {key: end}) for end in ends}
-                end = max(fixed, key=lambda end: fixed[end].K * fixed[end].tau)
-                name = f"with the {question.meaning(key)} at {question.value(key, end, end)}"
-                found.append((name, fixed[end]))
+        if not isinstance(ends, tuple):
+            continue
+        try:
+            fixed = {end: plan(options.failures, question.assume | {key: end}) for end in ends}
+        except ValueError as error:
+            warn(
+                f"There is no plan for one end of the range of the {question.meaning(key)}, so "
+                f'`oneshot-learn assess` may not say "met". {error}'
+            )
+            continue
+        end = max(fixed, key=lambda end: fixed[end].K * fixed[end].tau)
+        name = f"with the {question.meaning(key)} at {question.value(key, end, end)}"
+        found.append((name, fixed[end]))
     for failures in (options.failures + 1, options.failures + 2):
         with suppress(ValueError):
             found.append((f"allowing {count(failures, 'failure')}", plan(failures)))
@@ -179,9 +187,12 @@ def _sections(
         laws = [in_flags(stress.reason) for stress in question.stresses]
         assumed = [f"The family of life is the {FAMILY_NAMES[options.family]}.", *laws, *assumed]
     if any(isinstance(value, tuple) for value in question.assume.values()):
-        claim.append(
-            "That confidence holds on average over the assumed ranges. For `oneshot-learn assess` "
-            'to say "met", the test must also do at the end of each range, as below.'
+        claim.append("That confidence holds on average over the assumed ranges.")
+    if worst := [other for _, other in variants if other.failures == plan.failures]:
+        safe = max([plan, *worst], key=lambda other: other.K * other.tau)
+        claim[-1] += (
+            ' `oneshot-learn assess` says "met" only if it holds at each end of each range too, '
+            f"which takes {count(safe.K, 'device')} for {length(safe)}."
         )
     others = [(name, f"{other.K:,}", length(other)) for name, other in variants]
     passing = [(exact(truth), f"{100 * p:.0f}%") for truth, p in chances.items()]

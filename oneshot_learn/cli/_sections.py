@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..assessment._words import count
 from ._inputs import Test
 from ._layout import Section, exact, number, written
 from ._models import Question
@@ -68,7 +69,8 @@ def totals(test: Test) -> str:
         "readouts": "units, read out repeatedly in",
         "exact times": "exactly timed devices in",
     }[test.kind]
-    return f"{test.source}: {test.n_devices} {what} {len(test.y)} rows; {test.y['n'].sum()} failed."
+    rows = count(len(test.y), "row")
+    return f"{test.source}: {test.n_devices} {what} {rows}; {test.y['n'].sum()} failed."
 
 
 def law_text(asked: Question, name: str) -> str:

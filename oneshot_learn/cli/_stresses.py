@@ -136,7 +136,9 @@ def check_steps(columns: list[str], changes: list[float], separate: bool) -> Non
 
 def _value(text: str, column: pd.Series, law: str, unit: str | None) -> float | str:
     numeric = pd.api.types.is_numeric_dtype(column)
-    value = float(pd.to_numeric(text, errors="coerce")) if numeric else text
+    symbol = (unit or named_unit(str(column.name)) or " ")[0]  # 30C will do in a column of °C
+    digits = re.sub(rf"(?i)\s*°?{symbol}$", "", text)
+    value = float(pd.to_numeric(digits, errors="coerce")) if numeric else text
     lead = f"--use gives {column.name!r} the value {text!r}"
     if law == "factor" or not numeric:
         if value not in (levels := column.unique().tolist()):

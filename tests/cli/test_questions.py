@@ -39,7 +39,7 @@ def test_the_verdict_comes_first_and_fits_a_screen(command):
 
 @pytest.mark.parametrize(
     ("use", "use_rate"),
-    [("--use 30", rate(30)), ("--use 25@90% --use oven=50@10%", 0.9 * rate(25) + 0.1 * rate(50))],
+    [("--use 30°C", rate(30)), ("--use 25@90% --use oven=50@10%", 0.9 * rate(25) + 0.1 * rate(50))],
 )
 def test_no_failures_in_both_commands(answer, use, use_rate):
     words = f"{none_failed()} {use} --mission-time 180mo --confidence 90% --require 99 {KNOWN}"
@@ -79,6 +79,9 @@ def test_a_plan_with_a_range_gives_its_worse_end(answer):
     plan = answer(f"{PLAN} --duration 2000h --assume temperature=0.7:0.9 --assume shape=2")
     worst = plan["alternatives"][0]
     assert "0.7 eV" in worst["name"] and worst["K"] == 264 > plan["K"]
+    for devices, verdict in [(plan["K"], "depends on the model"), (264, "met")]:
+        known = "--assume temperature=0.7:0.9 --assume shape=2"
+        assert answer(f"assess {none_failed(devices)} {ASKED} {known}")["verdict"] == verdict
 
 
 def test_a_plan_with_no_model(command):
@@ -200,6 +203,7 @@ def test_a_caution_and_its_silence(answer, caution, loud, silent):
         ("add {'shape': ...} to assume=", "add --assume shape=VALUE"),
         ('laws={"oven": "q10"} or drop=[...]', "--law oven=q10 or --drop N1,N2"),
         ('use dispersion=False, or method="profile"', "use --no-dispersion, or --interval profile"),
+        ("Ignored column 'end_time'", "Ignored column 'end_time'"),
         ("At beta=0.5, try beta=0.", "At robustness 0.5, try --robustness 0."),
     ],
 )
