@@ -125,7 +125,11 @@ def _shape(test: Test, asked: Question, given: str | None) -> str | list[str]:
 
 def build(test: Test, asked: Question, options: Namespace, family: str, beta: float) -> Any:
     """Return the unfitted model of `fit`."""
-    known = families(test.timed, bool(test.change_times))
+    # Programs that give --exact-times for one stress read its slope under the label that a test
+    # of one step has, "scale:stress". The fit is the same.
+    laws = list(asked.laws.values())
+    one_step = options.exact_times and len(laws) == 1 and laws[0] not in ("factor", "eyring")
+    known = families(test.timed, bool(test.change_times or one_step))
     if family not in known:
         raise ValueError(f"For exact times, --family is one of {', '.join(known)} or auto.")
     settings = {"beta": beta, "assume": asked.assume or None, "immune": options.immune}

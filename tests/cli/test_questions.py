@@ -156,6 +156,13 @@ def test_exact_times_with_two_stresses(answer):
     assert found["answer"][0]["estimate"] == pytest.approx(2.5)
 
 
+def test_the_flag_for_exact_times_keeps_its_labels(answer):
+    line = "fit cases/kilocycles.csv --law power --beta 0 --assume MPa=8:12"
+    flagged, plain = (answer(line + flag)["params"] for flag in (" --exact-times", ""))
+    assert list(flagged) == ["scale:intercept", "scale:stress", "shape:intercept"]
+    assert list(flagged.values()) == pytest.approx(list(plain.values()))
+
+
 def test_one_shot_devices_under_steps(answer):
     # The rate is 0.01 until 10 and 0.05 after it.
     failed = [round(1e6 * -math.expm1(-exposure)) for exposure in (0.05, 0.1, 0.35, 0.6)]
