@@ -120,8 +120,9 @@ def _look_for_suspects(analysis: Analysis) -> None:
 
 def _check_fit(analysis: Analysis) -> None:
     method = "largest_gap" if analysis.test.timed else "pearson"
-    # A resample costs as much as the table is long.
-    size = min(2000, max(200, 2_000_000 // len(analysis.test.y)))
+    # A resample costs as much as the table is long, and ten times that for the gamma.
+    least, rows = (100, 200_000) if analysis.family == "gamma" else (200, 2_000_000)
+    size = min(2000, max(least, rows // len(analysis.test.y)))
     seed = analysis.options.seed
     result = goodness_of_fit(analysis.model, method, n_resamples=size, random_state=seed)
     analysis.fit_test = result
