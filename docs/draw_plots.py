@@ -1,4 +1,4 @@
-"""Draw the README's picture and the gallery. Run it as ``python docs/draw_plots.py``."""
+"""Draw the gallery of plots. Run it as ``python docs/draw_plots.py``."""
 
 import io
 from pathlib import Path
@@ -39,11 +39,6 @@ def main() -> None:
         (plotting.ConfidenceEllipseDisplay.from_estimator, (model,), {"confidence": [0.5, 0.95]}),
         (plotting.PlanDisplay.from_plan, (plan,), {}),
     ]
-    front = Figure((6.4, 3.8), layout="constrained")
-    options = {"mission_time": 10, "method": "profile", "ax": front.subplots()}
-    plotting.ReliabilityDisplay.from_estimator(life.fit(X, y), use, **options)
-    front.savefig(Path(__file__).parent / "images" / "readme.png", dpi=120)
-
     sheet = Figure((13, 21), layout="constrained")
     for cell, (draw, args, options) in zip(sheet.subfigures(5, 2).flat, calls, strict=True):
         display = draw(*args, ax=cell.subplots(), **options)

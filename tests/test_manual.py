@@ -11,13 +11,18 @@ from pathlib import Path
 
 import pytest
 
+import oneshot_learn
 from oneshot_learn.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 PUBLIC = """datasets exceptions inference io metrics model_selection outliers pipeline planning
 plotting preprocessing simulation""".split()  # noqa: SIM905
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
@@ -35,7 +40,7 @@ def no_windows():
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_examples(page, tmp_path, monkeypatch, capsys, no_windows):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -56,7 +61,7 @@ def test_examples(page, tmp_path, monkeypatch, capsys, no_windows):
         assert doctest.OutputChecker().check_output(shown, out, FLAGS), out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -64,7 +69,7 @@ def test_links(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
-    assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text("utf-8")
+    assert page.name == "README.md" or name_of(page) in PAGES[0].read_text("utf-8")
 
 
 @pytest.mark.parametrize("name", ["", *PUBLIC])
@@ -73,6 +78,15 @@ def test_the_api_page_lists_every_public_name(name):
     listed = (ROOT / "docs" / "api.md").read_text("utf-8")
     for public in module.__all__:
         assert f"`{public}" in listed and getattr(module, public).__doc__
+
+
+@pytest.mark.parametrize("kind", ["OneShot", "ExactTimes", "StepStress"])
+def test_the_api_page_lists_every_parameter_and_member(kind):
+    estimator = getattr(oneshot_learn, f"Weibull{kind}")
+    listed = (ROOT / "docs" / "api.md").read_text("utf-8")
+    members = [name for name in dir(estimator) if not name.startswith(("_", "get_", "set_"))]
+    for name in [*estimator().get_params(), *members]:
+        assert re.search(rf"`{name}\b", listed), name
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
