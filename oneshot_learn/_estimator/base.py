@@ -21,7 +21,7 @@ from .._core.solver.table import Array, Table
 from ..exceptions import AssumptionWarning, RobustnessWarning
 from .advice import Advisor
 from .assume import check_values
-from .calls import takes_X_y
+from .calls import takes_X_y, warn
 from .constants import tabulate
 from .contradiction import question
 from .exact import no_fit, without_estimate
@@ -332,7 +332,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
             require_finite(weight, "sample_weight")
             reject(weight < 0, "sample_weight", "is negative", weight)
         model = self._model()
-        self._check_rows(table, model.life.duds)
+        self._check_scored(table)
         used = weight * model.counted(table) > 0
         if not used.any():
             raise ValueError("There are no devices to score, at any time after 0.")
@@ -340,6 +340,17 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
         with np.errstate(all="ignore"):
             total = model.log_likelihood(params, table)[0] @ weight
         return float(total / (model.entering(table) @ weight))
+
+    def _check_scored(self, table: Table) -> None:
+        """Check the rows of a test to score, and warn if readouts seem to have lost ``since``."""
+        self._check_rows(table, self._model().life.duds)
+        if self._state["table"] is not None and self._table().since.any() and not table.since.ndim:
+            warn(
+                "The model was fitted with since, but these rows have none, and are scored as "
+                "one-shot rows. Pack it into the target with make_target(tau, K, n, since=since): "
+                "without metadata routing, scikit-learn passes other arguments to fit alone. If "
+                "these are one-shot rows, say so with since=0."
+            )
 
     def summary(self, confidence: float = 0.95) -> pd.DataFrame:
         """Tabulate the parameters, with normal intervals and tests against zero.

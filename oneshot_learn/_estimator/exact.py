@@ -8,6 +8,7 @@ import pandas as pd
 from .._core.bounds.exact import exact_bounds, has_free_scale, unassumed
 from .._core.bounds.quantities import LifeRatio, Quantity
 from .._core.fitting import Fits
+from .._core.inspected.lots import refuse_own_visits
 from .._core.observation import Observation
 from .._core.solver.newton import Status
 from .._core.solver.table import Table
@@ -95,6 +96,7 @@ def exact_interval(estimator: Any, quantity: Quantity, tail: float, side: str) -
     table, labels = estimator._table(), list(estimator.params_.index)
     if obstacle := exact_obstacle(quantity.model, labels, estimator._state["names"]):
         raise ValueError(f'method="exact" {obstacle}')
+    refuse_own_visits(table, 'method="exact"')
     with np.errstate(all="ignore"):
         lower, upper, room = exact_bounds(quantity, table, tail, side)
     if np.isnan(lower).any() or np.isnan(upper).any():

@@ -1,13 +1,14 @@
 """Lay out start and end times as rows of readouts."""
 
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from .._estimator.validation import as_floats, make_target, reject, require_finite
+from .._estimator.frames import as_pandas
+from .._estimator.validation import as_floats, check_order, make_target, reject, require_finite
 
 # The `since` of units that were seen working at age 0. At 0 itself nothing is known to work, so
 # their duds would count twice. No life of any family has a measurable chance of ending this soon.
@@ -28,7 +29,9 @@ def interval_table(
 
     Units with equal stresses become one lot, with a row for each readout. Where their intervals
     overlap, because each unit had visits of its own, each interval gets rows of its own. Such a
-    table has the right likelihood, so it fits at ``beta=0``, but it has no robust fit.
+    table has the right likelihood, so it fits at ``beta=0``; but it has no robust fit, exact bound,
+    bootstrap, screen or measure of scatter. Nor has a test of single units with stresses of their
+    own, unless its ``schedule`` is given.
 
     Parameters
     ----------
@@ -60,13 +63,14 @@ def interval_table(
     0  168.0  77  1    0.0
     1  500.0  76  5  168.0
     """
+    check_order({"X": X, "lower": lower, "upper": upper, "count": count})
     starts, ends, counts = _check_rows(lower, upper, count)
     readouts = as_floats([] if schedule is None else schedule, "schedule")
     if readouts.ndim != 1:
         raise ValueError(f"schedule must be a flat list, but has shape {readouts.shape}.")
     require_finite(readouts, "schedule")
     reject(readouts < 0, "schedule", "is negative", readouts)
-    if X is not None and not isinstance(X, pd.DataFrame):
+    if X is not None and not isinstance(X := as_pandas(X), pd.DataFrame):
         X = X.to_frame() if isinstance(X, pd.Series) else np.asarray(X)
     failing = np.isfinite(ends) & (counts > 0)
     for time in readouts:
@@ -142,20 +146,25 @@ def _spells(starts: Floats, ends: Floats, counts: Floats, readouts: Floats) -> l
         before = np.searchsorted(opens, time) - 1
         return bool(time > 0 and (before < 0 or closes[before] <= time))
 
-    # A unit last seen between two readouts had a visit of its own, so it is a lot of its own.
-    apart = Counter({time: count for time, count in working.items() if not is_readout(time)})
-    total = failed.total() + working.total() - apart.total()
+    # A unit last seen between two readouts stays in its lot up to the first of them.
+    apart = deque(sorted(time for time in working if not is_readout(time)))
+    total = failed.total() + working.total()
     at_start = duds + unused + checked * total
     spells: list[Spell] = [(0, 0, at_start, duds)] if at_start else []
     found = dict(zip(closes, map(failed.get, intervals), strict=True))
     since = AFTER_ZERO * checked
+    last_seen: list[Spell] = []
     for time in sorted(filter(is_readout, {*starts, *ends[np.isfinite(ends)], *readouts})):
+        while apart and apart[0] < time:
+            left = apart.popleft()
+            last_seen.append((since, left, working[left], 0))
+            total -= working[left]
         if total:
             n = found.get(time) or 0
             spells.append((since, time, total, n))
             total -= n + working[time]
         since = time
-    return spells + _own_visits(Counter(), apart, checked)
+    return spells + last_seen
 
 
 def _own_visits(

@@ -17,9 +17,8 @@ def _informative(
     estimator, transform = unwrap(model)
     table, names = check_table(transform(X), y, K, n, since)
     estimator._match_columns(table.X, names)
-    numerics = estimator._model()
-    estimator._check_rows(table, numerics.life.duds)
-    return estimator, numerics.informative(table)
+    estimator._check_scored(table)
+    return estimator, estimator._model().informative(table)
 
 
 def scored_table(model: Any, X: Any, y: Any, *counts: Any) -> tuple[LifeEstimator, Table]:

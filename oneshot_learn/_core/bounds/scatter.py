@@ -150,9 +150,7 @@ def _summed(label: Index, values: Array) -> Array:
 def measure(model: Inspected, params: Array, table: Table) -> Scatter:
     """Measure the scatter of one test about the fit ``params`` ``(1, p)``."""
     table = model.informative(table)
-    try:
-        lots.refuse_own_visits(table, "")
-    except ValueError:  # its rows are not binomial
+    if lots.own_visits(table):
         return Scatter((), False)
     group, lot = groups_and_lots(table)
     K, n = _summed(group, table.K), _summed(group, table.n)

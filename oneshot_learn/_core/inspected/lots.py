@@ -9,70 +9,130 @@ from ..solver.table import Array, Index, Table, label_rows
 
 # A spell that starts this early, beside its end, follows a check at age 0.
 _AT_ONCE = 1e-6
+# This many lots do not by chance all survive one readout whole, and all fail by the next.
+_MANY_LOTS = 4
 
 
-def previous_rows(table: Table) -> Index:
+def previous_rows(table: Table, branches: bool = True) -> Index:
     """Return the row that each row of one test continues, or -1 if it starts a lot.
 
-    That is the first one with the same stresses, a ``tau`` equal to its ``since``, at least its
-    ``K`` survivors, and no other sequel.
+    That is one with the same stresses, a ``tau`` equal to its ``since``, at least its ``K``
+    survivors, and no other sequel. Rows pair up in table order, or by size if that pairs more.
+
+    With ``branches``, a test that has failures may also split a lot: a row continues the survivors
+    that the first sequel left, as when units leave between two readouts.
     """
     previous = np.full(len(table.X), -1)
     if not table.since.any():
         return previous
-    stress = label_rows([*table.X.T, np.zeros(len(table.X))])[0].tolist()
+    stress = _stresses(table).tolist()
     tau, K, survivors = table.tau.tolist(), table.K.tolist(), (table.K - table.n).tolist()
-    waiting: dict[tuple[int, float], deque[int]] = defaultdict(deque)
+    ending: dict[tuple[int, float], list[int]] = defaultdict(list)
+    starting: dict[tuple[int, float], list[int]] = defaultdict(list)
     for row in np.flatnonzero(table.n < table.K).tolist():
-        waiting[stress[row], tau[row]].append(row)
+        ending[stress[row], tau[row]].append(row)
     for row in np.flatnonzero((table.since > 0) & (table.K > 0)).tolist():
         since = float(table.since[row])
-        queue = waiting.get((stress[row], since))
-        if queue is None and since <= _AT_ONCE * tau[row]:
-            queue = waiting.get((stress[row], 0.0))
-        for earlier in queue or ():
-            if survivors[earlier] >= K[row] and queue:
-                previous[row] = earlier
-                queue.remove(earlier)
-                break
+        at_once = (stress[row], since) not in ending and since <= _AT_ONCE * tau[row]
+        starting[stress[row], 0.0 if at_once else since].append(row)
+
+    branches = branches and bool(table.n.any())
+    for key, sequels in starting.items():
+        pairs = _paired(sequels, earlier := ending.get(key, []), K, survivors)
+        if earlier and len(pairs) < len(sequels):
+            sequels = sorted(sequels, key=K.__getitem__, reverse=True)
+            by_size = _paired(sequels, sorted(earlier, key=survivors.__getitem__), K, survivors)
+            pairs = by_size if len(by_size) > len(pairs) else pairs
+            left = {row: survivors[row] for row in earlier}
+            for row, before in pairs.items():
+                left[before] -= K[row]
+            earlier = [row for row in earlier if left[row] and branches]
+            for row in sequels:
+                room = (before for before in earlier if left[before] >= K[row])
+                if row not in pairs and (found := next(room, None)) is not None:
+                    pairs[row], left[found] = found, left[found] - K[row]
+        previous[list(pairs)] = list(pairs.values())
     return previous
 
 
-def refuse_own_visits(table: Table, what: str) -> None:
-    """Refuse a table of overlapping intervals, whose rows were chosen by their outcome.
+def _paired(
+    sequels: list[int], earlier: list[int], K: list[float], survivors: list[float]
+) -> dict[int, int]:
+    """Give each sequel in turn the first earlier row that is free, and has enough survivors."""
+    waiting, pairs = deque(earlier), {}
+    for row in sequels:
+        if (found := next((e for e in waiting if survivors[e] >= K[row]), None)) is not None:
+            waiting.remove(found)
+            pairs[row] = found
+    return pairs
 
-    Such a table has the right likelihood, but its rows are not binomial. Its sign is a set of
-    stresses in which every later spell ends with all failed, and failing spells overlap.
+
+def _stresses(table: Table) -> Index:
+    return label_rows([*table.X.T, np.zeros(len(table.X))])[0]
+
+
+def own_visits(table: Table) -> str | None:
+    """Say how the rows of one test were chosen by their outcome; None if they were not.
+
+    Such a table has the right likelihood, but its rows are not binomial. It writes a failure as
+    a spell that all survive, and then one in which all fail. The sign is that no later spell has
+    a survivor: at stresses where failing spells overlap, or in a whole test of many lots.
     """
-    later = (table.since > _AT_ONCE * table.tau) & (table.K > 0)
-    if table.batch > 1 or not (later & (table.n == table.K)).any():
-        return
-    table, later = table.tests(0), later.ravel()
-    stress = label_rows([*table.X.T, np.zeros(len(table.X))])[0]
-    suspect = np.isin(stress, np.setdiff1d(stress[later], stress[later & (table.n < table.K)]))
-    rows = np.flatnonzero(suspect & (table.n > 0))
-    rows = rows[np.lexsort((table.tau[rows], table.since[rows], stress[rows]))]
+    if table.batch > 1 or not table.since.any():
+        return None
+    table = table.tests(0)
+    since, tau, K, n = table.since, table.tau, table.K, table.n
+    later = (since > _AT_ONCE * tau) & (K > 0)
+    if not (later & (n == K)).any():
+        return None
+    stress = _stresses(table)
+    end, start = label_rows([np.tile(stress, 2), np.concatenate([tau, since])])[0].reshape(2, -1)
+    written = later & np.isin(start, end[(n == 0) & (K > 0)])
+    continued = later & np.isin(start, end[n < K])
+    suspect = np.isin(stress, stress[continued]) & ~np.isin(stress, stress[later & (n < K)])
+    rows = np.flatnonzero(suspect & (n > 0))
+    rows = rows[np.lexsort((tau[rows], since[rows], stress[rows]))]
     a, b = rows[:-1], rows[1:]
-    other = (table.since[a] != table.since[b]) | (table.tau[a] != table.tau[b])
-    overlap = (stress[a] == stress[b]) & other & (table.since[b] < table.tau[a]) & later[b]
+    overlap = (stress[a] == stress[b]) & (since[b] < tau[a])
+    overlap &= (since[a] != since[b]) | (tau[a] != tau[b])
+    overlap &= later[b] | np.isin(stress[b], stress[written])
     if overlap.any():
         first = overlap.argmax()
-        raise ValueError(
+        return (
             f"The intervals of rows {a[first]} and {b[first]} overlap, as when each unit has "
-            f"visits of its own. {what} needs readouts on a common schedule. Use beta=0, with "
-            "method='profile' for the intervals."
+            "visits of its own."
+        )
+    if len(np.unique(stress[written])) >= _MANY_LOTS and (n == K)[later].all():
+        return (
+            f"In row {written.argmax()}, and in every later readout, all the units fail: the table "
+            "lacks the readouts at which nothing happened. If there was a common schedule, give "
+            "it to interval_table as schedule=."
+        )
+    return None
+
+
+def refuse_own_visits(table: Table, what: str) -> None:
+    """Refuse a table whose rows are not binomial; see ``own_visits``."""
+    if cause := own_visits(table):
+        raise ValueError(
+            f"{cause} {what} needs readouts on a common schedule. Without one, use beta=0 and "
+            "dispersion=False, with method='profile' for the intervals."
         )
 
 
 def generations(previous: Index) -> Iterator[Index]:
     """Yield the rows that start a lot, then those that continue them, and so on."""
-    sequel = np.full(len(previous), -1)
-    sequel[previous[previous >= 0]] = np.flatnonzero(previous >= 0)
+    sequels: dict[int, list[int]] = defaultdict(list)
+    continuing = np.flatnonzero(previous >= 0)
+    for row, before in zip(continuing.tolist(), previous[continuing].tolist(), strict=True):
+        sequels[before].append(row)
     rows = np.flatnonzero(previous < 0)
     while len(rows):
         yield rows
-        rows = sequel[rows]
-        rows = rows[rows >= 0]
+        found = (
+            [row for before in rows.tolist() for row in sequels.get(before, ())] if sequels else []
+        )
+        rows = np.array(found, dtype=np.intp)
 
 
 def lot_of(table: Table) -> Index:
@@ -89,7 +149,7 @@ def draw(table: Table, F: Array, size: int, rng: np.random.Generator) -> Table:
     It also loses as many as were withdrawn from it in ``table``, while any are left.
     """
     refuse_own_visits(table, "Simulating the test again")
-    previous = previous_rows(table)
+    previous = previous_rows(table, branches=False)
     if (previous < 0).all():
         return table._replace(n=1.0 * rng.binomial(table.K.astype(np.int64), F, (size, len(F))))
     withdrawn = (table.K - table.n)[previous] - table.K

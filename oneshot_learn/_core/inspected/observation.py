@@ -8,7 +8,8 @@ import numpy as np
 from ..life.laws import Law, Tails
 from ..life.lives import law_of
 from ..observation import OR_ASSUME, Observation
-from ..solver.table import Array, Mask, Table
+from ..solver.linalg import solve_positive
+from ..solver.table import Array, Index, Mask, Table
 from . import checks, lots, totals
 from . import loss as one_shot_loss
 from .objective import InspectedObjective
@@ -20,6 +21,18 @@ _ROWS = 2**13
 def _log_likelihood(at: Tails, table: Table) -> Array:
     K, n = table.K, table.n
     return np.where(n > 0, n * at.log_F, 0.0) + np.where(n < K, (K - n) * at.log_R, 0.0)
+
+
+class _OwnVisitsObjective(InspectedObjective):
+    """Rows that were chosen by their outcome, so that the binomial information is not theirs."""
+
+    def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
+        """Return the observed information, wherever it is positive."""
+        expected = super().data_information(theta, which)[0]
+        _, gradient, observed = self.data_loss(theta, which)
+        positive = solve_positive(self.evaluate(theta, which)[2], gradient[..., None])[1]
+        J = np.where(positive[:, None, None], observed, expected)
+        return J, J
 
 
 class Inspected(Observation):
@@ -48,7 +61,8 @@ class Inspected(Observation):
         return K * (lots.previous_rows(table._replace(K=K)) < 0)
 
     def objective(self, table: Table) -> InspectedObjective:
-        return InspectedObjective(self, table)
+        kind = _OwnVisitsObjective if lots.own_visits(table) else InspectedObjective
+        return kind(self, table)
 
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
         table = self.informative(table)
