@@ -21,6 +21,8 @@ FEW = 20
 ALPHA = 0.05
 # The degrees of freedom from which the scatter is always allowed for.
 _SCATTER_DF = 3
+# A label with more values than this names devices, and not lots.
+_MOST_LEVELS = 30
 # The robustness that stands in for the truth in the Warwick-Jones rule.
 PILOT = 0.5
 # What that rule tries between 0 and the pilot. Beyond it, bias and variance would both grow.
@@ -110,7 +112,9 @@ def _settle_label(choices: Choices, stress: Stress, settings: dict[str, Any]) ->
         return Analysis.of(asked.with_stress(stress._replace(reason=reason)), **settings)
 
     apart = at(levels[0])
-    pvalue = special.chdtrc(len(levels) - 1, max(gain(apart, pooled), 0))
+    pvalue = np.nan
+    if len(levels) <= _MOST_LEVELS and (not question.timed or 2 * len(levels) <= question.failures):
+        pvalue = special.chdtrc(len(levels) - 1, max(gain(apart, pooled), 0))
     if pvalue < ALPHA and not apart.obstacle:
         worst = min(levels, key=lambda level: at(level).estimate)
         choices.analysis = at(

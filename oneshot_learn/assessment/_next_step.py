@@ -143,6 +143,8 @@ def _remedy(row: Alternative) -> str:
         "model": "Examine the early failures and the records of the groups.",
         "law": "Examine the failures at the harshest condition for a mechanism that is absent in "
         "use.",
+        "few": f"Test until {FEW} devices have failed, or give "
+        f"{_to_assume(row.analysis, ['shape'])}.",
         "groups": "Check the records of the suspect rows.",
     }[row.varies]
 
@@ -201,6 +203,9 @@ def when_unmet(rows: list[Alternative], doubts: list[str]) -> str:
             )
     if chosen.estimate <= requirement:
         return " ".join([*steps, _when_short(chosen)])
+    if all(row.varies == "few" for row in short):
+        return " ".join([*steps, _remedy(short[0])])
+    short = [row for row in short if row.varies != "few"]  # a larger test outgrows that allowance
     if more := more_testing([row.analysis for row in short]):
         worst = min(short, key=lambda row: np.nan_to_num(row.analysis.bound))
         steps += [more, f"Or {_lower(_remedy(worst))}"] if chosen.meets else [more]

@@ -180,12 +180,17 @@ def _kind(stated: Any, table: Table, exact_times: bool | None) -> str:
     return ONE_SHOT
 
 
-def _named(X: Any, y: pd.DataFrame) -> pd.DataFrame:
-    """Return the stresses as a frame with names, under the labels of the target's rows."""
+def _named(X: Any, y: pd.DataFrame, use: Any) -> pd.DataFrame:
+    """Return the stresses as a frame with names, under the labels of the target's rows.
+
+    One column with no name takes the one in ``use``.
+    """
     frame = pd.DataFrame(index=y.index) if X is None else pd.DataFrame(X).infer_objects()
     names = list(frame.columns)
     if not all(isinstance(name, str) for name in names):
-        names = default_names(len(names))
+        keys = list(use) if isinstance(use, Mapping | pd.DataFrame) else []
+        named = len(names) == len(keys) == 1 and isinstance(keys[0], str)
+        names = keys if named else default_names(len(names))
     if len(set(names)) < len(names):
         raise ValueError(f"X has more than one column of the same name: {names}.")
     return frame.set_axis(names, axis=1).set_axis(y.index, axis=0).copy()
@@ -301,7 +306,7 @@ def ask(
         )
     check_choice(temperature_unit, "temperature_unit", (None, *UNITS))
     X, y = check_data(X, y, None, None)
-    X, changes = _named(X, y), check_change_times(change_times)
+    X, changes = _named(X, y, use), check_change_times(change_times)
     groups, stepped = _groups(list(X.columns), changes), bool(changes)
     if not isinstance(laws, Mapping | None):
         laws = dict.fromkeys(groups, laws) if len(groups) == 1 else None

@@ -1,18 +1,21 @@
 """The other analyses that a reviewer could as well have chosen."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._core.bounds.exact import unassumed
 from .._core.solver.table import Mask
 from .._estimator.nested_fit import fit_nest
 from ..outliers import OutlierScreen
 from ._analysis import Analysis
 from ._choices import FEW, PILOT, Choices, gain, ranged
-from ._words import FAMILY_NAMES, listing
+from ._question import ONE_SHOT
+from ._words import FAMILY_NAMES, chance, count, listing
 
 # The families that every kind of test has. Their early lives span those of the others.
 _FAMILIES = ("weibull", "lognormal", "loglogistic")
@@ -119,6 +122,31 @@ def _bent_law(choices: Choices, plain: Analysis, suspects: Mask) -> Iterator[Alt
     yield Alternative("law", f"without the test at {where}", choices.analysis.rows(~harshest))
 
 
+def _small_sample(choices: Choices) -> Iterator[Alternative]:
+    """Yield the profile bound at a critical value that allows for a shape from few failures.
+
+    A few failure times tend to lie closer to their fit than to the truth. The critical value is
+    the exact one for the spread of a normal regression with that many points.
+    """
+    chosen = choices.analysis
+    question, (model, labels) = chosen.question, chosen.blueprint
+    failures, free = question.failures, [labels[j] for j in unassumed(model, len(labels))]
+    if chosen.method != "profile" or chosen.dispersion or question.kind == ONE_SHOT:
+        return
+    if failures >= FEW or "shape:intercept" not in free:
+        return
+    df = failures - 1 - sum(label.startswith("scale:") for label in free)
+    share = special.chdtri(max(df, 0.1), question.confidence) / failures
+    critical = min(np.sqrt(failures * (share - 1 - np.log(share))), 8)
+    wary = chosen.but(question=replace(question, confidence=float(special.ndtr(critical))))
+    allowed = f"it is {chance(wary.bound, -1)}" if wary.bound >= 0 else "there is none"
+    choices.cautions.append(
+        f"The shape rests on only {count(failures, 'failure')}, so the bound may be too high more "
+        f"often than its confidence says. With an allowance for that, {allowed}."
+    )
+    yield Alternative("few", "allowing for the few failures", wary)
+
+
 def _ranges(chosen: Analysis) -> Iterator[Alternative]:
     question = chosen.question
     for key in ranged(chosen):
@@ -156,6 +184,7 @@ def alternatives(choices: Choices, plain: Analysis, suspects: Mask) -> list[Alte
     return [
         *rows,
         *_bent_law(choices, plain, suspects),
+        *_small_sample(choices),
         *_ranges(chosen),
         *_contested(choices, plain),
     ]

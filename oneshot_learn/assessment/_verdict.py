@@ -55,6 +55,12 @@ def _warn_of(choices: Choices, plain: Analysis, suspects: Mask) -> None:
             f"The failures in {question.groups(suspects)} contradict the other groups. They are "
             "kept; check their records."
         )
+    aged = question.table.tau[question.table.tau > 0]
+    if question.active and len(aged) and 10 * question.mission_time < aged.min():
+        choices.cautions.append(
+            f"The mission, {question.span(question.mission_time)}, is far shorter than any time "
+            "on test. Check that it is in the unit of the test's times."
+        )
     if any(map(is_robustness_warning, chosen.warnings)):
         choices.cautions.append(
             "The robust fit leans on only part of the data, and may overstate the reliability."

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from assessment_cases import CELSIUS, FEW, FIXED, HOURS, MANY, NONE, RANGES, X, ovens, said
+from scipy import optimize, stats
 
 from oneshot_learn import WeibullOneShot, assess, make_target
 from oneshot_learn.datasets import load_solar_lighting
@@ -152,3 +153,23 @@ def test_step_stress_with_exact_times():
     assert type(result.model[-1]).__name__ == "WeibullStepStress"
     assert result.model.predict_mean(result.use)[0] == pytest.approx(8.30, abs=0.005)
     assert result.bound < result.estimate
+
+
+def test_a_shape_from_few_failures_is_allowed_for():
+    times = np.array([400, 520, 610, 700, 900])
+    options = {"mission_time": 150, "exact_times": True, "family": "lognormal"}
+    result = assess(None, make_target(times, 1, 1), requirement=0.98, **options)
+    # The exact bound for a normal sample is by the noncentral t.
+    t = np.sqrt(5) * (np.log(times).mean() - np.log(150)) / np.log(times).std(ddof=1)
+    exact = stats.norm.cdf(
+        optimize.brentq(lambda d: stats.nct.cdf(t, 4, d) - 0.9, 1, 9) / np.sqrt(5)
+    )
+    wary = result.sensitivity.loc["allowing for the few failures", "bound"]
+    assert wary < exact < result.bound and exact - wary < result.bound - exact
+    assert result.verdict == "depends on the model" and "only 5 failures" in str(result)
+
+
+def test_serial_numbers_are_no_lots():
+    y = make_target([400, 520, 610, 700, 900, 950], 1, 1)
+    result = assess(pd.DataFrame({"unit": list("abcdef")}), y, mission_time=99, exact_times=True)
+    assert result.bound == assess(None, y, mission_time=99, exact_times=True).bound

@@ -59,6 +59,7 @@ def test_an_unnamed_array_gets_the_cautious_law_and_no_guess_at_a_constant():
     told = ovens(MANY, CELSIUS[:, None], laws={"x0": "arrhenius"}, **options)
     assert plain.bound < told.bound == ovens(MANY, **options).bound
     assert 'laws={"x0": ...}' in said(plain)
+    assert ovens(NONE, CELSIUS[:, None], assume=FIXED).laws == {"temperature": "arrhenius"}
     with pytest.raises(ValueError, match="law is not known"):
         ovens(MANY, CELSIUS[:, None], assume={"x0": 0.7}, **options)
 
@@ -132,3 +133,8 @@ def test_the_arguments_are_not_changed_or_shared():
     assert stresses.equals(X) and y.equals(NONE) and assume == FIXED
     stresses.iloc[0], y.iloc[0], assume["shape"] = 0, 0, 9
     assert result.X.equals(X) and result.y.equals(NONE) and result.assume == FIXED
+
+
+def test_a_mission_in_years_on_a_test_in_hours_is_questioned():
+    assert "unit of the test's times" in str(ovens(NONE, assume=FIXED, mission_time=15))
+    assert not ovens(NONE, assume=FIXED, mission_time=100).cautions
