@@ -101,7 +101,7 @@ def _shelf_life(result: Assessment) -> list[str]:
         return ["The requirement is shown at no age."]
     life = age(result.shelf_life, result.time_unit, 3, -1)
     year = Duration(1, "years").into(result.time_unit) or 0
-    if result.shelf_life < year != 1:  # a longer one is in years already
+    if year / 100 < result.shelf_life < year != 1:  # a longer one is in years already
         life += f" ({age(result.shelf_life / year, 'years', 2, -1)})"
     hedge = " An alternative may give less." * (len(result.sensitivity) > 1)
     return [f"{'An age of ' * (not result.time_unit)}{life}, under the chosen model.{hedge}"]

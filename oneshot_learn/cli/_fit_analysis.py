@@ -49,6 +49,12 @@ class Analysis:
         return shared | method | {"mix": self.asked.mix}
 
 
+def _group_size(test: Test) -> float:
+    """Return the mean number of devices that share their stresses and their time."""
+    conditions = pd.concat([test.X, test.y["tau"]], axis=1)
+    return float(test.y["K"].sum() / len(conditions.drop_duplicates()))
+
+
 def _choose_family(test: Test, asked: Question, options: Namespace, beta: float) -> pd.DataFrame:
     if "shape" in asked.assume:
         raise ValueError(
@@ -63,10 +69,7 @@ def _choose_family(test: Test, asked: Question, options: Namespace, beta: float)
         laws = first[0].set_output(transform="pandas")
         X, at = laws.fit_transform(X), None if at is None else laws.transform(at)
         models = {family: model[-1] for family, model in models.items()}
-    alone = (test.y["K"] == 1).all() and not pd.concat(
-        [test.X, test.y["tau"]], axis=1
-    ).duplicated().any()
-    if options.screen and not alone:  # single devices form no groups to screen
+    if options.screen and _group_size(test) > 1:  # single devices form no groups to screen
         models = {family: OutlierScreen(model) for family, model in models.items()}
     t = asked.times[0] if asked.times and at is not None else None
     table = compare_models(
@@ -136,7 +139,9 @@ def _check_fit(analysis: Analysis) -> None:
 def _check(analysis: Analysis, progress: Progress) -> None:
     """Test the fit, and look for suspect groups. Neither may cost the answer."""
     checks = {("The goodness of fit", "Testing the fit"): _check_fit}
-    if not analysis.test.timed and not analysis.options.screen:
+    # Thousands of devices that mostly stand alone take long to screen, and form no real groups.
+    alone = len(analysis.test.y) > 2000 and _group_size(analysis.test) < 2
+    if not (analysis.test.timed or analysis.options.screen or alone):
         checks["The search for suspect groups", "Looking for suspect groups"] = _look_for_suspects
     for (name, stage), check in checks.items():
         progress(stage)
