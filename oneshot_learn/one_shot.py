@@ -11,6 +11,7 @@ from ._core.inspected.lots import refuse_own_visits
 from ._core.inspected.observation import Inspected
 from ._core.life import families
 from ._core.solver.table import Table
+from ._estimator.assume import given
 from ._estimator.base import LifeEstimator
 from ._estimator.validation import (
     check_choice,
@@ -172,12 +173,13 @@ class OneShotEstimator(LifeEstimator):
         return {"stress": None, "constant": 0}[shape] if isinstance(shape, str) else len(shape)
 
     def _check_rows(self, table: Table, duds: bool) -> None:
-        if not duds:
+        denied = given(self.assume).get("duds") == (0, 0)
+        if denied or not duds:
             cause = (
                 "has failures at time 0, which only duds explain (use duds=True, and keep the row: "
                 "without it the duds would be taken for ageing),"
             )
-            if "duds" in (self.assume or ()):
+            if denied:
                 cause = "has failures at time 0, which contradict the assumption of no duds,"
             reject((table.tau == 0) & (table.n > 0), "n", cause, table.n)
 

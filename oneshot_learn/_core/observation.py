@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from .life.frame import Frame
-from .life.life import Life
+from .life.jets import DUDS
+from .life.life import NONE_AT_ALL, Life
 from .solver.assumptions import Assumptions, ranges
 from .solver.linalg import dot_rows
 from .solver.objective import Objective
@@ -37,7 +38,13 @@ class Observation(ABC):
 
     def counted(self, table: Table) -> Array:
         """Return each row's ``K``, or zero if the row can tell nothing: at age 0, without duds."""
-        return table.K if self.life.duds else table.K * (table.tau > 0)
+        duds = self.life.duds and not self._denies_duds(table)
+        return table.K if duds else table.K * (table.tau > 0)
+
+    def _denies_duds(self, table: Table) -> bool:
+        """Say whether the life's duds are fixed at 0."""
+        none = [place for place, mid, _ in self.assumed if mid == NONE_AT_ALL]
+        return bool(none) and self.life.design(table.X[:1]).columns[DUDS][0].start in none
 
     def informative(self, table: Table) -> Table:
         """Select the rows that are ``counted`` in any test of the batch."""

@@ -11,8 +11,9 @@ import pandas as pd
 from scipy import constants as physical
 from scipy import special
 
+from .._core.life.life import NONE_AT_ALL
 from .keys import ENERGY, FRACTIONS, PLAIN, POWER, Q10, SHAPE, SLOPE, Constant, Unit, list_keys
-from .stress_laws import is_round, split_name, unnamed_law
+from .stress_laws import is_round, looks_rescaled, split_name, unnamed_law
 
 # A range reaches this many standard deviations from its middle.
 RANGE_Z = special.ndtri(0.975)
@@ -64,7 +65,7 @@ def has_fraction(assume: Any, name: str, asked: bool) -> bool:
     """Say whether a life has duds, or immune units. To assume some is to have them."""
     ends = given(assume)
     if name in ends:
-        return ends[name] != (0, 0)
+        return asked or ends[name] != (0, 0)
     return asked or f"{name}:logit" in ends
 
 
@@ -103,6 +104,12 @@ def _misread(constant: Constant, low: float, high: float) -> str | None:
             f"the column has no name, and looks like the output of {law}, whose constant is not "
             f"the column's coefficient. {_LAW_FIRST}. If you mean the coefficient, use the key "
             f"{constant.label!r}"
+        )
+    if unnamed and looks_rescaled("", constant.values) and not is_round(constant.values):
+        return (
+            "the column has no name, and looks like the output of a scaler, so the number would "
+            f"be misread. The fit needs no scaler; {_LAW_FIRST}. If you mean the coefficient of "
+            f"the scaled column, use the key {constant.label!r}"
         )
     span = abs(low + high) / 2 * np.ptp(constant.values)
     if span > _MOST_SPAN:
@@ -150,13 +157,15 @@ def read_assumptions(
 ) -> tuple[tuple[int, float, float], ...]:
     """Return the place, the middle and the standard deviation of each assumed parameter.
 
-    ``fractions`` are those that this kind of test can have. One fixed at 0 has no parameter.
+    ``fractions`` are those that this kind of test can have. One that is fixed at 0 has a
+    parameter only if the estimator asks for it.
     """
     ends = given(assume)
     refuse_barred(ends, constants)
     assumed, keys = [], dict[int, str]()
     for key, (low, high) in ends.items():
-        if key in fractions and high == low == 0:
+        none = key in fractions and high == low == 0
+        if none and not any(key in constant.keys for constant in constants):
             continue
         place, unit = _find(key, constants, fractions)
         if place in keys:
@@ -165,6 +174,9 @@ def read_assumptions(
                 "Keep one."
             )
         keys[place] = key
+        if none:
+            assumed.append((place, NONE_AT_ALL, 0.0))
+            continue
         fault = _fault(unit, low, high) or (unit is SLOPE and _misread(constants[place], low, high))
         if fault:
             raise ValueError(f"assume[{key!r}] is {shown(low, high)}, but {fault}.")

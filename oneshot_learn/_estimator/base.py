@@ -18,7 +18,7 @@ from .._core.bounds.scatter import allowed_for
 from .._core.fitting import Fits, fit_objective, fit_tables, std_errors
 from .._core.observation import Observation
 from .._core.solver.table import Array, Table
-from ..exceptions import AssumptionWarning, RobustnessWarning
+from ..exceptions import AssumptionWarning, RobustnessWarning, StressWarning
 from .advice import Advisor
 from .assume import check_values
 from .calls import takes_X_y, warn
@@ -26,6 +26,7 @@ from .constants import tabulate
 from .contradiction import question
 from .exact import no_fit, without_estimate
 from .frames import Portable
+from .plausible import mixed_steps
 from .predictions import PredictionMixin
 from .scatter import caution
 from .settings import SettingsMixin
@@ -205,6 +206,9 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
             messages.append(message)
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
+        mixed = mixed_steps(names) if model.life.change_times else None
+        if mixed and warn:
+            warnings.warn(mixed, StressWarning, 4)
         for message in doubts if warn else ():
             warnings.warn(message, AssumptionWarning, 4)
         for message in messages if warn and not notice else ():
@@ -214,7 +218,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
         index = self.params_.index
         self.covariance_ = pd.DataFrame(covariance, index=index, columns=index, copy=False)
         self.converged_ = converged
-        self.warnings_ = (*messages, *doubts)
+        self.warnings_ = (*messages, *doubts, *filter(None, [mixed]))
         self.n_iter_ = int(fits.n_iter[0])
         self.log_likelihood_ = float(log_likelihood[0])
         self.divergence_ = float(divergence[0])

@@ -12,7 +12,7 @@ from .._core.bounds.profile import profile_bounds
 from .._core.bounds.quantities import Quantity
 from .._core.fitting import std_errors
 from .._core.life.families import LogNormal
-from .._core.life.life import EDGE
+from .._core.life.life import EDGE, NONE_AT_ALL
 from .._core.solver.table import Array
 from .bounds import check_penalty, check_tail
 from .keys import FRACTIONS, SHAPE, constants_of
@@ -78,6 +78,8 @@ def tabulate(estimator: Any, confidence: float, altered: Collection[str] = ()) -
                 estimate, lower = (
                     (0.0, 0.0) if estimate < special.expit(EDGE) else (estimate, lower)
                 )
+        if fixed and params[place] == NONE_AT_ALL:
+            estimate = lower = upper = 0.0
         sigma = unit is SHAPE and isinstance(model.life.family, LogNormal)
         meaning = "shape: σ, the standard deviation of log life" if sigma else unit.meaning
         key = next((key for key in constant.keys if key in used), constant.key)

@@ -36,6 +36,15 @@ _WIDTHS_HARSHER = 4.0
 # The same for a value that a transformer computed. A scaler hides how close the levels were.
 _WIDTHS_COMPUTED = 50.0
 
+# The words by which a column's name tells one physical quantity from another.
+_QUANTITIES = {
+    "temperature": r"temp|celsius|kelvin|fahrenheit|°",
+    "voltage": r"volt",
+    "current": r"current",
+    "humidity": r"humid|(?<![a-z])rh(?![a-z])",
+    "pressure": r"pressure",
+}
+
 _SKIPPED = (
     "If it is in the units of the test, it has skipped the transformers: call the whole pipeline, "
     "not its last step. A search holds it as best_estimator_; oneshot_learn.pipeline."
@@ -134,6 +143,22 @@ def _fault(name: str, values: Array, tested: Array, slope: float, labelled: bool
         elif len(tested) and _far(value, tested, slope, labelled):
             return f"{value:.6g}, is far outside the test, which {_span(tested)}. {cause}"
     return None
+
+
+def mixed_steps(names: list[str]) -> str | None:
+    """Return a caution if the columns of one stress in steps are named as different stresses."""
+    kinds: dict[str, str] = {}
+    for name in names:
+        found = [k for k, words in _QUANTITIES.items() if re.search(words, name, re.IGNORECASE)]
+        if len(found) == 1:
+            kinds.setdefault(found[0], name)
+    if len(kinds) < 2:
+        return None
+    return (
+        f"The columns {list(kinds.values())} look like different stresses, but with change_times "
+        "each column is read as the same stress, in one step after another. Steps in one stress "
+        "beside a second stress cannot be fitted."
+    )
 
 
 def _near(values: Array, tested: Array) -> bool:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._core.bounds import diagnostics as one_shot_diagnostics
 from .._core.bounds import statistics
+from .._core.inspected.lots import refuse_own_visits
 from .._core.solver.table import Array, Table
 from .._core.timed import spells
 from .._core.timed.observation import Timed
@@ -112,6 +113,7 @@ def influence(
     survival             0.01             0.31
     """
     subject, fits = fitted(model)
+    refuse_own_visits(subject.table, "The table of influence")
     check_choice(all_rows, "all_rows", (True, False))
     check_choice(survivor, "survivor", (True, False))
     with np.errstate(all="ignore"):

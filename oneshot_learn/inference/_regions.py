@@ -78,6 +78,11 @@ def acceleration_factor(
     fraction = query.argument
     reject((fraction == 0) | (fraction == 1), "q", "must be between 0 and 1, but is not", fraction)
     model = estimator._model()
+    if model.life.fractions and estimator.converged_:
+        with np.errstate(all="ignore"):
+            life = model.life.log_quantile(estimator._params(), query.X, fraction)[0][0]
+        cause = "must be above the share of duds, and below the share that ever fails, but is not"
+        reject(np.isinf(life), "q", cause, fraction)
     if mixed is None:
         ratio = LifeRatio(model, "quantile", query.X, fraction, baseline.X)
     else:

@@ -12,6 +12,7 @@ from scipy import special, stats
 from .._core.bounds import statistics
 from .._core.bounds.scatter import Scatter
 from .._core.fitting import Fits, std_errors
+from .._core.inspected.lots import refuse_own_visits
 from .._core.observation import Observation
 from .._core.solver.linalg import square_root
 from .._core.solver.newton import Status
@@ -293,6 +294,7 @@ def divergence_test(model: Any, null_params: Any, *, method: str = "exact") -> H
     """
     subject, fits = fitted(model)
     check_test(subject.model, "divergence")
+    refuse_own_visits(subject.table, "The divergence test")
     check_choice(method, "method", ("exact", "conservative"))
     null = read_null(null_params, subject)
     with np.errstate(all="ignore"):

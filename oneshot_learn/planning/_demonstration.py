@@ -29,7 +29,7 @@ from .._estimator.validation import (
     default_names,
     reject,
 )
-from .._estimator.wrappers import as_rows, innermost
+from .._estimator.wrappers import as_rows, innermost, levels, unwrap
 from ..one_shot import ExponentialOneShot
 
 _MOST_DEVICES = 1e12
@@ -174,7 +174,10 @@ def _stresses(model: Any, X_use: Any, X_test: Any) -> tuple[Array, list[str]]:
         X[columns] if set(X) == set(columns) else X.set_axis(columns, axis=1) for X in (use, test)
     ]
     both = pd.concat(parts, ignore_index=True)
-    seen, names = check_stress(innermost_input(model, both, None), len(both))
+    # A fitted scaler must keep its scale, to which an assumed coefficient refers.
+    fitted = hasattr(list(levels(model))[-1], "params_")
+    given_to_model = unwrap(model).transform(both) if fitted else innermost_input(model, both, None)
+    seen, names = check_stress(given_to_model, len(both))
     return seen, names or default_names(seen.shape[1])
 
 

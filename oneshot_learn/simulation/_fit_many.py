@@ -117,6 +117,9 @@ def fit_many(
     table = design._replace(K=sizes, n=check_failures(n, sizes, "counts"))
     model = estimator._build(estimator._settings(names, design))
     estimator._check_rows(table, model.life.duds)
+    binomial = model.beta or model.dispersion
+    if binomial and all(lots.own_visits(table.tests(test)) for test in range(len(n))):
+        lots.refuse_own_visits(table.tests(0), "A fit above beta=0, or with dispersion=True,")
     with np.errstate(all="ignore"):
         # With both outcomes in every row, only the design itself can be at fault.
         defect = model.defect(design._replace(n=design.K / 2), names)

@@ -9,8 +9,11 @@ from sklearn.model_selection import cross_val_score
 
 from oneshot_learn import WeibullOneShot, make_target
 from oneshot_learn.datasets import interval_table
+from oneshot_learn.inference import divergence_test, influence
 from oneshot_learn.metrics import brier_scorer
+from oneshot_learn.model_selection import compare_models
 from oneshot_learn.outliers import OutlierScreen
+from oneshot_learn.simulation import fit_many
 
 inf = np.inf
 # Four lots of 50, 70, 90 and 110 units, at the same stress.
@@ -58,6 +61,8 @@ def test_standard_errors_of_overlapping_intervals_come_from_their_likelihood():
         for b in steps
     ]
     assert_allclose(model.covariance_, np.linalg.inv(hessian), rtol=1e-3)
+    compared = compare_models([model], *interval_table(lower, upper), t=2, cv=3)
+    assert_allclose(compared["lower"], model.reliability_interval(None, 2)["lower"])
 
 
 @pytest.mark.parametrize(
@@ -75,6 +80,9 @@ def test_whatever_needs_binomial_rows_refuses_others(table, cause):
     for ask in (
         lambda: WeibullOneShot(0.5, assume=assume).fit(X, y),
         lambda: WeibullOneShot(0, assume=assume, dispersion=True).fit(X, y),
+        lambda: divergence_test(model, model.params_),
+        lambda: influence(model),
+        lambda: fit_many(WeibullOneShot(), X, y["tau"], y["K"], [y["n"]], since=y["since"]),
         lambda: OutlierScreen(model).fit(X, y),
         lambda: model.mean_interval(X, method="exact"),
         lambda: model.mean_interval(X, method="bootstrap"),

@@ -303,3 +303,24 @@ INTERVALS = "Lower,Upper,Event|0,5,Left|5,9,Interval|9,9,Right"
 def test_refusals(sheet, text, options, message):
     with pytest.raises(ValueError, match=message):
         sheet(text, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Hours,Failed|12,0|31,1|44,0|80,1",
+        "Hours,Passed|12,yes|31,no|44,yes|80,no",
+        "Hours,Result|12,Pass|31,Fail|44,Pass|80,Fail",
+    ],
+)
+def test_plain_verdicts_that_worsen_with_age_are_one_shot(sheet, text):
+    data = sheet(text)
+    assert (data.kind, data.n.tolist()) == ("one-shot", [0, 1, 0, 1])
+    assert "exact_times=True" in data.DESCR
+    assert sheet(text, exact_times=True).kind == "exact times"
+
+
+def test_one_group_that_is_a_device_short_makes_no_readouts(sheet):
+    data = sheet("Hours,Tested,Failed|10,10,1|20,9,2|30,10,4")
+    assert (data.kind, rows(data)) == ("one-shot", [[10, 10, 1], [20, 9, 2], [30, 10, 4]])
+    assert "repeated" in data.DESCR

@@ -308,6 +308,9 @@ class _Profile:
         certain = ~np.broadcast_to((gradient != 0).any(axis=-1), value.shape)[tests, rows]
         reach = np.full(len(sign), _LIFE_REACH)
         if quantity.is_probability:
+            # At age 0 only the duds have failed, and they may be fixed.
+            free = np.broadcast_to((gradient @ self.objective.to_user).any(axis=-1), value.shape)
+            certain |= (quantity.argument[rows] == 0) & ~free[tests, rows]
             reach = sign * (_ends(quantity.model.life.law)[(sign > 0).astype(int)] - estimate)
         elif quantity.kind == "mean" and np.isinf(
             quantity.model.life.family.log_mean(np.zeros(1))[0][0]

@@ -61,8 +61,10 @@ class Inspected(Observation):
         return K * (lots.previous_rows(table._replace(K=K)) < 0)
 
     def objective(self, table: Table) -> InspectedObjective:
-        kind = _OwnVisitsObjective if lots.own_visits(table) else InspectedObjective
-        return kind(self, table)
+        # In a batch of folds, the first test is the whole one.
+        if not self.beta and table.since.any() and lots.own_visits(table.tests(0)):
+            return _OwnVisitsObjective(self, table)
+        return InspectedObjective(self, table)
 
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
         table = self.informative(table)

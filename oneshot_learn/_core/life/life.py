@@ -17,6 +17,8 @@ from .lives import Age, Lives, law_of
 
 # A fraction whose logit is below this is the estimate 0. Such an immune share leaves a finite mean.
 EDGE = special.logit(1e-6)
+# The logit of a fraction that is fixed at 0. It is finite, so that it can be computed with.
+NONE_AT_ALL = -700.0
 _ONE, _ZERO = np.ones((1, 1)), np.zeros(1)
 
 

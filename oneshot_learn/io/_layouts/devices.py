@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._headers import CENSORED, LEFT_LABELS, RUNNING_LABELS, SERIAL, label, words
+from .._headers import CENSORED, LEFT_LABELS, NO, RUNNING_LABELS, SERIAL, YES, label, words
 from .._messages import option, setting
 from .._options import Options
 from .._roles import Layout
@@ -85,6 +85,16 @@ def _looks_planned(rows: Rows) -> bool:
     return bool(2 * mixed.sum() >= failing.sum() or np.mean(rows.K[failing] > 1) >= 0.8)
 
 
+def _failures_rise(rows: Rows) -> bool:
+    """Tell whether the failures are older than the survivors, as they are in a one-shot test."""
+    condition = rows.conditions()
+    share = np.bincount(condition, rows.n) / np.bincount(condition, rows.K)
+    excess = rows.n - rows.K * share[condition]
+    if not excess.any():  # no two devices with different outcomes share their stresses
+        excess = rows.n - rows.K * rows.n.sum() / rows.K.sum()
+    return bool(excess @ np.unique(rows.tau, return_inverse=True)[1] > 1e-9)
+
+
 def says_timed(table: Table, layout: Layout) -> bool:
     """Tell whether the words of the file are those of a test in which failures are timed."""
     outcome, labels = layout.roles.get("outcome"), _labels(layout)
@@ -119,6 +129,13 @@ def _kind(table: Table, layout: Layout, options: Options, rows: Rows) -> str:
     timed_signs = worded or flagged or looks_timed(rows) or np.all(rows.n == rows.K)
     if timed_signs and options.exact_times is None and not unsettled and not planned:
         return EXACT
+    plain = labels and labels <= YES | NO | _PASSED | {"fail"} and not layout.dated
+    if plain and not (timed_signs or unsettled) and _failures_rise(rows):
+        table.notes.append(
+            "Took each device to have been tested once, at its time. If the failures have exact "
+            f"failure times, give {setting('exact_times', True)}."
+        )
+        return ONE_SHOT
     timed = f"If it is when the device failed, give {setting('exact_times', True)}. "
     raise ValueError(
         f"Cannot tell what the time of a failure in {time} means. "

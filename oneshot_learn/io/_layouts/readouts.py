@@ -18,6 +18,7 @@ from .._table import Column, Table
 _READOUT = re.compile(r"read ?(out|point|down)|interim|remaining")
 _HINT = re.compile(r"at risk|on test|start|enter|inspect")
 _SMALL = 5  # Below this many units, counts often chain by chance.
+_LOST = 2
 _IF_REPEATED = (
     f"If the same units were read out each time, give {setting('inspections', 'repeated')}, with "
     f"{setting('cumulative', False)} if each count has only the new failures."
@@ -156,13 +157,15 @@ def _are_readouts(
     chained = lots.later & (surplus == 0) & (lots.before(rows.n + lots.removed) > 0)
     links = np.sum(np.where(lots.before(rows.K) < _SMALL, 0.5, 1)[chained])
     against, withdrawals = np.sum(surplus > 0), np.sum(surplus < 0)
+    # One group that is a device or two short is common in any test.
+    lost = np.sum(lots.before(rows.n + lots.removed)[chained]) <= _LOST and chained.sum() == 1
     hinted = any(_HINT.search(" ".join(words(c.name))) for c in layout.roles.values())
     if not against:
         if sign and (links or not withdrawals) or links >= max(1 if hinted else 2, withdrawals):
             return True
         if sign or links >= 1:
             raise _ask(sign or "the number tested falls by the failures, but seldom")
-    elif sign or links >= against or _one_lot_chains(lots, chained, surplus):
+    elif sign or links >= against and not lost or _one_lot_chains(lots, chained, surplus):
         if cumulative is False and lots.constant and layout.grouped and says_new(_name(layout)):
             return True
         row = table.where(rows.source[np.argmax(surplus > 0)])
@@ -170,6 +173,8 @@ def _are_readouts(
         raise _ask(f"{reason}, but {row} tests more units than had survived")
 
     possible = not against or lots.constant and lots.rising
+    if lost and links >= against > 0:
+        table.notes.append(f"Took each row as a group of its own. {_IF_REPEATED}")
     size = layout.roles.get("tested")
     sized_once = size.merged if size else table.across and layout.size
     if sized_once:
