@@ -14,6 +14,8 @@ from .calls import warn
 from .frames import as_pandas
 
 TARGET_COLUMNS = ("tau", "K", "n", "since")
+# The relative error of a time that was subtracted, converted, or stored in single precision.
+_ROUNDING = 2e-7
 # Dates and durations. Among other objects, NumPy's would pass for numbers in a unit of their own.
 _TICKS = {np.datetime64, np.timedelta64, pd.Timestamp, pd.Timedelta, date, datetime, timedelta}
 
@@ -218,6 +220,16 @@ def check_order(given: dict[str, Any]) -> None:
         warn(doubt)
 
 
+def _at_readouts(since: Array, tau: Array) -> Array:
+    """Move each ``since`` to the time of an earlier readout, if only rounding tells them apart."""
+    if not since.any():
+        return since
+    times = np.unique(tau)
+    near = times[np.searchsorted(times, since * (1 - _ROUNDING)).clip(max=len(times) - 1)]
+    meant = (np.abs(near - since) <= _ROUNDING * since) & (near < tau) & ~np.isin(since, times)
+    return np.where(meant, near, since)
+
+
 def check_table(
     X: Any, tau: Any, K: Any, n: Any, since: Any = None
 ) -> tuple[Table, list[str] | None]:
@@ -254,6 +266,7 @@ def check_table(
         reject(start < 0, "since", "is negative", start, given["since"])
         late = "must be before tau, when the units were last known to be working, but is not"
         reject((start > 0) & (start >= times), "since", late, start, given["since"])
+    starts = [_at_readouts(start, times) for start in starts]
     return Table(stress, times, tested, check_failures(failed, tested, "n", n), *starts), names
 
 

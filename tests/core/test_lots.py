@@ -119,3 +119,20 @@ def test_a_score_that_lost_since_warns():
                 cv=2,
             )
     assert WeibullOneShot(0).fit(None, LOTS).score(None, y, since=0) < 0
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+def test_rounding_breaks_no_lot(kind):
+    tau = LOTS["tau"] / 10
+    rounded = LOTS.assign(tau=tau, since=(tau - 0.1).astype(kind))
+    plain, other = (WeibullOneShot(0, dispersion=True).fit(None, y) for y in (LOTS, rounded))
+    assert other.score(None, rounded) == pytest.approx(plain.log_likelihood_ / 320)
+    assert other.dispersion_ == pytest.approx(plain.dispersion_)
+
+
+def test_a_row_for_each_outcome_of_a_readout_is_no_scatter():
+    X = np.repeat([1, 2, 3, 4], 3)[:, None]
+    apart = pd.concat([LOTS.assign(K=LOTS["n"]), LOTS.assign(K=LOTS["K"] - LOTS["n"], n=0)])
+    model = WeibullOneShot(0, shape="constant", dispersion=True)
+    wanted = model.fit(X, LOTS).dispersion_
+    assert model.fit(np.vstack([X, X]), apart).dispersion_ == pytest.approx(wanted)

@@ -96,7 +96,7 @@ def groups_and_lots(table: Table) -> tuple[Index, Index]:
     """
     lot, own = lots.lot_of(table), np.arange(len(table.X))
     single = table.K[lot] == 1
-    if not table.since.any() and ((table.n == 0) | (table.n == table.K)).all():
+    if ((table.n == 0) | (table.n == table.K)).all():
         single[:] = True
     if not single.any():
         return own, np.unique(lot, return_inverse=True)[1]
