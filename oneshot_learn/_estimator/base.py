@@ -16,6 +16,7 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from .._core.bounds.scatter import allowed_for
 from .._core.fitting import Fits, fit_objective, fit_tables, std_errors
+from .._core.inspected.lots import miscounted
 from .._core.observation import Observation
 from .._core.solver.table import Array, Table
 from ..exceptions import AssumptionWarning, RobustnessWarning, StressWarning
@@ -207,8 +208,10 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
         mixed = mixed_steps(names) if model.life.change_times else None
-        if mixed and warn:
-            warnings.warn(mixed, StressWarning, 4)
+        layout = {StressWarning: mixed, UserWarning: miscounted(table)}
+        slips = {category: text for category, text in layout.items() if text}
+        for category, message in slips.items() if warn else ():
+            warnings.warn(message, category, 4)
         for message in doubts if warn else ():
             warnings.warn(message, AssumptionWarning, 4)
         for message in messages if warn and not notice else ():
@@ -218,7 +221,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
         index = self.params_.index
         self.covariance_ = pd.DataFrame(covariance, index=index, columns=index, copy=False)
         self.converged_ = converged
-        self.warnings_ = (*messages, *doubts, *filter(None, [mixed]))
+        self.warnings_ = (*messages, *doubts, *slips.values())
         self.n_iter_ = int(fits.n_iter[0])
         self.log_likelihood_ = float(log_likelihood[0])
         self.divergence_ = float(divergence[0])
@@ -284,6 +287,11 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
             raise ValueError(
                 f"params has {given or f'{len(values)} values'}, but {self!r} with "
                 f"{len(names)} stress column(s) has the parameters {labels}."
+                + "".join(
+                    f" Give {name}=True."
+                    for name in ("duds", "immune")
+                    if f"{name}:logit" in set(given or ()) - set(labels)
+                )
             )
         if given is not None:
             values = values[[given.index(label) for label in labels]]

@@ -293,11 +293,18 @@ class WrapperMixin(Portable):
         # Its tables hold stresses, which must go back to the user's units.
         given = as_profiles(X)
         seen = estimator._conditions(transform(given))
-        given = np.broadcast_to(np.asarray(given), seen.shape)
         names, tables = getattr(self, "feature_names_in_", None), []
+        if given.shape[1] == 1 < (width := getattr(self, "n_features_in_", 1)) and is_stepped(self):
+            given = np.asarray(given).repeat(width, axis=1)  # a constant stress
+        if names is None:
+            given = np.asarray(given)
+        elif set(names) <= set(getattr(given, "columns", ())):
+            given = given[list(names)]
+        elif given.shape[1] == len(names):
+            given = pd.DataFrame(given).set_axis(names, axis=1).infer_objects()
         for stresses, y in estimator.sample(seen, *args, **kwargs):
-            own = given[(np.asarray(stresses)[:, None] == seen).all(axis=2).argmax(axis=1)]
-            tables.append((own if names is None else pd.DataFrame(own, columns=names), y))
+            own = take_rows(given, (np.asarray(stresses)[:, None] == seen).all(2).argmax(axis=1))
+            tables.append((own if names is None else own.reset_index(drop=True), y))
         return tables
 
     @takes_X_y

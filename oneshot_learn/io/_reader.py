@@ -18,7 +18,7 @@ from ._messages import listing, option
 from ._options import Options
 from ._outcomes import read_failures
 from ._roles import TIMES, Layout, RoleFinder, check_not_truncated, given_layout
-from ._rows import EXACT, READOUTS, Rows
+from ._rows import EXACT, ONE_SHOT, READOUTS, Rows
 from ._stresses import choose_stresses, ignore_the_rest, read_stresses
 from ._table import Column, Table
 
@@ -120,7 +120,7 @@ def read_table(
             readouts.
         y : DataFrame
             Those, packed by `make_target`, with `since` only for readouts. Its ``attrs`` hold
-            `kind` and `time_unit`.
+            `kind`, or None if that is only presumed, and `time_unit`.
         kind : {"one-shot", "readouts", "exact times"}
             The kind of test.
         time_unit : str or None
@@ -256,7 +256,8 @@ def _result(name: str, table: Table, layout: Layout, rows: Rows) -> Bunch:
     unit = time_unit(" ".join(f"{roles[r].name} {roles[r].unit}" for r in TIMES if r in roles))
     since = {} if rows.since is None else {"since": rows.since}
     y = make_target(rows.tau, rows.K, rows.n, since=rows.since)
-    y.attrs.update(kind=rows.kind, time_unit=unit)
+    presumed = rows.kind == ONE_SHOT and devices.PRESUMED in table.notes
+    y.attrs.update(kind=None if presumed else rows.kind, time_unit=unit)
     counts = pd.DataFrame({**since, "time": rows.tau, "tested": rows.K, "failed": rows.n})
     n_devices = rows.devices or int(rows.K.sum())
     noun = {READOUTS: "readouts", EXACT: "rows"}.get(rows.kind, "groups")

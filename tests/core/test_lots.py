@@ -136,3 +136,13 @@ def test_a_row_for_each_outcome_of_a_readout_is_no_scatter():
     model = WeibullOneShot(0, shape="constant", dispersion=True)
     wanted = model.fit(X, LOTS).dispersion_
     assert model.fit(np.vstack([X, X]), apart).dispersion_ == pytest.approx(wanted)
+
+
+def test_a_readout_that_counts_failed_units_again_warns():
+    with pytest.warns(UserWarning, match="Row 1 starts where row 0 ends"):
+        WeibullOneShot(0).fit(None, [10, 20, 30], 100, [10, 20, 30], since=[0, 10, 20])
+    checked = None, [0, 10, 20, 30], [200, 190, 170, 130], [10, 20, 40, 50]
+    with pytest.warns(UserWarning, match="duds count twice.*1e-100"):
+        WeibullOneShot(0, duds=True).fit(*checked, since=[0, 0, 10, 20])
+    model = WeibullOneShot(0, duds=True).fit(*checked, since=[0, 1e-100, 10, 20])
+    assert model.constants().loc["duds", "estimate"] == pytest.approx(10 / 200)

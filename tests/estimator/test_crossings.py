@@ -6,14 +6,15 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 from sklearn import pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.compose import make_column_transformer
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from oneshot_learn import WeibullOneShot, make_target
+from oneshot_learn import ExponentialExactTimes, WeibullOneShot, make_target
 from oneshot_learn.exceptions import StressWarning
 from oneshot_learn.inference import acceleration_factor, goodness_of_fit
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.planning import demonstration_plan
-from oneshot_learn.preprocessing import Arrhenius
+from oneshot_learn.preprocessing import Arrhenius, Eyring, InversePower
 
 AGES = make_target([0, 10, 20, 30, 40], 100, [0, 5, 18, 40, 55])
 X = pd.DataFrame({"oven": [85, 85, 105, 105, 130, 130]})
@@ -68,3 +69,17 @@ def test_two_stresses_are_not_taken_for_two_steps():
     stresses = pd.DataFrame({"temperature": X["oven"], "volts": [5, 6] * 3})
     with pytest.warns(StressWarning, match="different stresses"):
         WeibullOneShot(0, change_times=[200]).fit(stresses, Y)
+
+
+def test_a_pipeline_samples_exact_times_under_the_right_names():
+    stresses = X.assign(volts=[5, 7] * 3, lot=list("abaabb"))
+    laws = make_column_transformer(
+        (Arrhenius(), ["oven"]), (InversePower(), ["volts"]), (OneHotEncoder(drop="first"), ["lot"])
+    )
+    model = make_pipeline(laws, ExponentialExactTimes(0)).fit(stresses, Y)
+    [(drawn, y)] = model.sample(stresses[["lot", "volts", "oven"]][:2], [3, 4], random_state=0)
+    sizes = y["K"].groupby([drawn[name] for name in stresses]).sum()
+    assert sizes.to_dict() == {(85, 5, "a"): 3, (85, 7, "b"): 4}
+    model = make_pipeline(Eyring(), ExponentialExactTimes(0)).fit(X, Y)
+    [(drawn, y)] = model.sample([[85], [105]], 2, random_state=0)
+    assert set(drawn["oven"]) == {85, 105}

@@ -59,6 +59,7 @@ def test_visits_of_their_own_have_no_residuals():
             tool(osl.WeibullOneShot(0).fit(*data))
 
 
+@pytest.mark.filterwarnings("ignore:Row 1 starts where row 0 ends")  # each row has its own units
 @pytest.mark.parametrize("assume", [None, {"shape": 1.5}])
 def test_influence_of_a_readout_matches_a_refit(assume):
     F, size = chances(PARAMS), 10**9

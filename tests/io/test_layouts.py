@@ -316,7 +316,7 @@ def test_refusals(sheet, text, options, message):
 def test_plain_verdicts_that_worsen_with_age_are_one_shot(sheet, text):
     data = sheet(text)
     assert (data.kind, data.n.tolist()) == ("one-shot", [0, 1, 0, 1])
-    assert "exact_times=True" in data.DESCR
+    assert "exact_times=True" in data.DESCR and data.y.attrs["kind"] is None
     assert sheet(text, exact_times=True).kind == "exact times"
 
 

@@ -120,6 +120,35 @@ def refuse_own_visits(table: Table, what: str) -> None:
         )
 
 
+def miscounted(table: Table) -> str | None:
+    """Return a caution if a readout of one test seems to count units that had already failed."""
+    if not table.since.any():
+        return None
+    previous, stress = previous_rows(table), _stresses(table)
+    ended = np.flatnonzero((table.n > 0) & ~np.isin(np.arange(len(stress)), previous))
+    starting = np.flatnonzero((previous < 0) & (table.tau > 0) & (table.K > 1))
+    # After a readout the sign is an unchanged K; after a check at age 0, a since that is still 0.
+    size = table.K - table.n * (table.tau == 0)
+    ends = {(stress[row], table.tau[row], size[row]): row for row in ended.tolist()}
+    for row in starting.tolist():
+        if (before := ends.get((stress[row], table.since[row], table.K[row]))) is None:
+            continue
+        if table.since[row]:
+            return (
+                f"Row {row} starts where row {before} ends, with the same K, though units had "
+                "failed. If they are the same lot, the fit is wrong: K must be the units still "
+                "working at since, and n only the new failures. datasets.interval_table lays that "
+                "out, and sample gives that K with return_K=True."
+            )
+        if row in previous:
+            return (
+                f"Row {row} holds as many units as passed the check at age 0 in row {before}, but "
+                "its since is 0, which means that nothing was known of them. If they are the same "
+                "units, their duds count twice: give that row since=1e-100."
+            )
+    return None
+
+
 def generations(previous: Index) -> Iterator[Index]:
     """Yield the rows that start a lot, then those that continue them, and so on."""
     sequels: dict[int, list[int]] = defaultdict(list)

@@ -17,6 +17,10 @@ _TIMED_FLAGS = CENSORED | {"event", "censoring", "censor", "cens"}
 _PASSED = {"pass", "passed", "p", "ok", "go", "good"}
 _SHOTS = LEFT_LABELS | {"fired", "fire", "nofire", "misfire", "dud", "nogo", "functioned"}
 _INSPECTED = {"inspection", "inspected", "pull", "pulled", "fired", "firing"}
+PRESUMED = (
+    "Took each device to have been tested once, at its time. If the failures have exact failure "
+    f"times, give {setting('exact_times', True)}."
+)
 
 
 def read(table: Table, layout: Layout, options: Options, rows: Rows) -> Rows:
@@ -131,10 +135,7 @@ def _kind(table: Table, layout: Layout, options: Options, rows: Rows) -> str:
         return EXACT
     plain = labels and labels <= YES | NO | _PASSED | {"fail"} and not layout.dated
     if plain and not (timed_signs or unsettled) and _failures_rise(rows):
-        table.notes.append(
-            "Took each device to have been tested once, at its time. If the failures have exact "
-            f"failure times, give {setting('exact_times', True)}."
-        )
+        table.notes.append(PRESUMED)
         return ONE_SHOT
     timed = f"If it is when the device failed, give {setting('exact_times', True)}. "
     raise ValueError(
