@@ -51,7 +51,13 @@ def _on_test(design: Table, n: Array) -> Array:
             "sample, call it with return_K=True and pass that K, which has a row for each sample.",
             stacklevel=3,
         )
-    return plans.capped(previous, design.K, n)
+    K = plans.capped(previous, design.K, n)
+    # Lots at the same stresses may pair up otherwise once their failures are known.
+    for sample in np.flatnonzero((K < design.K).any(axis=1)) if len(falls) else ():
+        actual = lots.previous_rows(design._replace(n=n[sample]), branches=False)
+        if (actual >= 0).sum() >= (previous >= 0).sum():
+            K[sample] = design.K
+    return K
 
 
 def fit_many(

@@ -146,3 +146,11 @@ def test_a_readout_that_counts_failed_units_again_warns():
         WeibullOneShot(0, duds=True).fit(*checked, since=[0, 0, 10, 20])
     model = WeibullOneShot(0, duds=True).fit(*checked, since=[0, 1e-100, 10, 20])
     assert model.constants().loc["duds", "estimate"] == pytest.approx(10 / 200)
+
+
+def test_fit_many_caps_no_lot_by_the_survivors_of_another():
+    tau, K, n, since = [1, 2, 1, 2], [100, 98, 100, 40], [60, 40, 2, 18], [0, 1, 0, 1]
+    many = fit_many(WeibullOneShot(0), None, tau, K, [n], since=since)
+    # Two ages fit exactly, so the reliability at the second is the product limit.
+    scale, shape = np.exp(many.params[0])
+    assert stats.weibull_min.sf(2, shape, scale=scale) == pytest.approx(80 / 200)

@@ -18,8 +18,8 @@ _PASSED = {"pass", "passed", "p", "ok", "go", "good"}
 _SHOTS = LEFT_LABELS | {"fired", "fire", "nofire", "misfire", "dud", "nogo", "functioned"}
 _INSPECTED = {"inspection", "inspected", "pull", "pulled", "fired", "firing"}
 PRESUMED = (
-    "Took each device to have been tested once, at its time. If the failures have exact failure "
-    f"times, give {setting('exact_times', True)}."
+    "Took each device to have been tested once, at its time. If a time is when the device "
+    f"failed, give {setting('exact_times', True)}."
 )
 
 
