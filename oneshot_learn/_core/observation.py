@@ -156,7 +156,7 @@ class LifeObjective(Objective):
         self._rows, self._misses = rows, misses
         self._ridge = rows.transpose(0, 2, 1) @ rows
         sliver = np.zeros(self.size)
-        sliver[self.logits] = _SLIVER
+        sliver[list(self.logits)] = _SLIVER
         self._sliver = sliver * per_device
         edge = np.diag(sliver) * per_device[..., None]
         self._added = self._ridge + edge, self.precision * per_device[..., None] + edge

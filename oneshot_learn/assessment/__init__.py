@@ -13,7 +13,7 @@ from ._question import Question, ask, dropped_rows
 from ._reach import reach
 from ._result import Assessment
 from ._sensitivity import tabulate
-from ._verdict import judge, next_step
+from ._verdict import judge, least_shelf_life, next_step
 
 __all__ = ["Assessment", "assess"]
 
@@ -161,6 +161,7 @@ def _answer(whole: Question, dropped: Mask, told: Overrides) -> Assessment:
         bound=chosen.bound if answered else np.nan,
         estimate=chosen.estimate if answered else np.nan,
         shelf_life=chosen.shelf_life if answered else np.nan,
+        least_shelf_life=least_shelf_life(verdict),
         finding=verdict.finding,
         next_step=next_step(choices, verdict),
         choices=[*choices.reasons, *on_average(chosen), kept],

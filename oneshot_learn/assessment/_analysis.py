@@ -11,6 +11,7 @@ from sklearn.base import clone
 from .. import exact_times, one_shot, step_stress
 from .._core.bounds.exact import has_free_scale, unassumed
 from .._core.bounds.scatter import Scatter
+from .._core.inspected.lots import own_visits
 from .._core.solver.table import Array
 from .._estimator.calls import recorded
 from .._estimator.nested_fit import fit_nest, fit_transformers
@@ -29,7 +30,10 @@ _PREFIXES = {
     "gamma": "Gamma",
     "logistic_exponential": "LogisticExponential",
 }
-# A bound below this is of use only if the upper bound is within this of it.
+# With fewer failures than this, none can be spared, and large-sample theory is doubtful.
+FEW = 20
+# A bound below this is of use only if the upper bound is within this of it. With many failures,
+# a low bound reflects the test and not the lack of one, and is of use down to half of this.
 _USEFUL = 0.5
 
 
@@ -140,7 +144,8 @@ class Analysis:
     def allows_exact(self) -> bool:
         """Whether the assumptions leave only the length of life unknown."""
         model, labels = self.blueprint
-        return has_free_scale(model) and not unassumed(model, len(labels))
+        binomial = not own_visits(self.question.table)
+        return binomial and has_free_scale(model) and not unassumed(model, len(labels))
 
     @cached_property
     def _attempt(self) -> tuple[Any, str]:
@@ -239,7 +244,8 @@ class Analysis:
     @property
     def vague(self) -> bool:
         """Whether there is no bound, or one so far below the upper bound as to say nothing."""
-        if self.bound >= min(_USEFUL, self.question.requirement or 1.0):
+        useful = _USEFUL if self.question.failures < FEW else _USEFUL / 2
+        if self.bound >= min(useful, self.question.requirement or 1.0):
             return False
         if self.bound >= NEGLIGIBLE and self.upper < (self.question.requirement or 0.0):
             return False

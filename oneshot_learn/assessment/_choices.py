@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._core.inspected.lots import previous_rows
+from .._core.inspected.lots import own_visits, previous_rows
 from .._estimator.validation import check_choice, check_number, make_rng, make_target
 from ..model_selection._criteria import warwick_jones
-from ._analysis import Analysis, estimator_class
+from ._analysis import FEW, Analysis, estimator_class
 from ._question import ONE_SHOT, Question
 from ._stresses import Stress
 from ._words import FAMILY_NAMES, count, listing, number, option
 
-# With fewer failures than this, none can be spared, and large-sample theory is doubtful.
-FEW = 20
 # The level of every test by which the data call for something.
 ALPHA = 0.05
 # The degrees of freedom from which the scatter is always allowed for.
@@ -261,6 +259,8 @@ def _method(choices: Choices, told: Overrides, allowed: bool, exact: bool) -> No
     why = f"which suits a test with {failures:,} failures"
     if failures < FEW and allowed:
         why = "because the exact one cannot allow for scatter"
+    elif own_visits(choices.analysis.question.table):
+        why = "which holds when each unit has visits of its own"
     elif failures < FEW:
         why = "because the exact one needs an assumption on every constant"
     return choices.take(f"The bound is the profile one, {why}.")
@@ -287,6 +287,8 @@ def _robustness(choices: Choices, told: Overrides) -> None:
             f"{lead} because with only {count(failures, 'failure')} a robust fit could take real "
             "ones for outliers."
         )
+    if own_visits(analysis.question.table):
+        return choices.take(f"{lead} because a robust fit needs readouts on a common schedule.")
     pilot = analysis.but(beta=PILOT)
     if analysis.obstacle or pilot.obstacle:
         return choices.take(f"{lead} because no robust fit could be compared with it.")
@@ -343,7 +345,7 @@ def count_alone(question: Question) -> Choices | None:
     """
     table, time = question.table, question.mission_time
     burnt_in = (previous_rows(table) < 0) & (table.since > 1e-6 * table.tau)
-    if question.active or burnt_in.any():
+    if question.active or burnt_in.any() or own_visits(table):
         return None
     within = table.tau <= time if question.timed else table.starts < time
     reached = (table.starts < time) & (table.tau >= time)

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .._estimator.frames import Portable
 from .._estimator.validation import as_floats
 from ._analysis import lower_bounds
 from ._words import age, capital, chance, listing, number, percent
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Assessment:
+class Assessment(Portable):
     """The result of ``assess``. It prints as a short paragraph.
 
     Its sentences name an option as it is written in a call: ``assume={"shape": ...}``,
@@ -31,6 +32,8 @@ class Assessment:
     shelf_life : float
         The age up to which the chosen model shows the requirement; 0 if it does at no age.
         NaN with no requirement, or no bound.
+    least_shelf_life : float
+        The age up to which every alternative shows it too. NaN unless the verdict is ``"met"``.
     finding : str
         The verdict's grounds, in a sentence or two.
     next_step : str or None
@@ -82,6 +85,7 @@ class Assessment:
     bound: float
     estimate: float
     shelf_life: float
+    least_shelf_life: float
     finding: str
     next_step: str | None
     choices: list[str]
@@ -156,6 +160,9 @@ class Assessment:
             life = age(self.shelf_life, self.time_unit, 3, -1)
             whose = "It" if self.verdict == "met" else "The requirement"
             shelf = [f"{whose} is shown up to an age of {life}, under the chosen model."]
+            if self.least_shelf_life < self.shelf_life:
+                least = age(self.least_shelf_life, self.time_unit, 3, -1)
+                shelf.append(f"Under every alternative, it is shown up to {least}.")
         assumed = listing((text[0].lower() + text[1:-1] for text in self.assumptions), most=99)
         return [
             self.finding,

@@ -86,6 +86,15 @@ def _warn_of(choices: Choices, plain: Analysis, suspects: Mask) -> None:
                 )
 
 
+def least_shelf_life(verdict: Verdict) -> float:
+    """Return the age up to which a requirement that is met is shown by every analysis."""
+    if verdict.word != "met":
+        return np.nan
+    # Each has shown it at the mission time, whether or not it can bound a life.
+    lives = (np.fmax(r.analysis.shelf_life, r.analysis.question.mission_time) for r in verdict.rows)
+    return float(min(lives))
+
+
 def next_step(choices: Choices, verdict: Verdict) -> str | None:
     """Say what would settle the question, unless it is settled."""
     if verdict.word in ("met", "answered"):

@@ -32,9 +32,9 @@ from ._values import Duration
 
 _STYLES = {"met": "met", "not shown": "unmet", "answered": ""}
 # The members that go into JSON as they are.
-_MEMBERS = """verdict bound estimate shelf_life question finding next_step choices assumptions
-cautions extrapolation acceleration equivalent_age family beta method mission_time time_unit
-confidence requirement assume"""
+_MEMBERS = """verdict bound estimate shelf_life least_shelf_life question finding next_step
+choices assumptions cautions extrapolation acceleration equivalent_age family beta method
+mission_time time_unit confidence requirement assume"""
 # The terminal shows this many analyses: the chosen one, and the least favourable others.
 _SHOWN = 6
 
@@ -99,12 +99,19 @@ def _shelf_life(result: Assessment) -> list[str]:
         return []
     if not result.shelf_life:
         return ["The requirement is shown at no age."]
-    life = age(result.shelf_life, result.time_unit, 3, -1)
     year = Duration(1, "years").into(result.time_unit) or 0
-    if year / 100 < result.shelf_life < year != 1:  # a longer one is in years already
-        life += f" ({age(result.shelf_life / year, 'years', 2, -1)})"
-    hedge = " An alternative may give less." * (len(result.sensitivity) > 1)
-    return [f"{'An age of ' * (not result.time_unit)}{life}, under the chosen model.{hedge}"]
+
+    def words(life: float) -> str:
+        short = year / 100 < life < year != 1  # a longer one is in years already
+        in_years = f" ({age(life / year, 'years', 2, -1)})" if short else ""
+        return age(life, result.time_unit, 3, -1) + in_years
+
+    text = f"{'An age of ' * (not result.time_unit)}{words(result.shelf_life)}"
+    if result.least_shelf_life < result.shelf_life:
+        least = words(result.least_shelf_life)
+        return [f"{text} under the chosen model, and {least} under every alternative."]
+    hedge = len(result.sensitivity) > 1 and result.verdict != "met"
+    return [f"{text}, under the chosen model.{' An alternative may give less.' * hedge}"]
 
 
 def _cautions(result: Assessment) -> list[str]:

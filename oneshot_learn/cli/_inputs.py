@@ -85,7 +85,8 @@ def _read_file(options: Namespace, wanted: list[str] | None, given: dict[str, An
     except ValueError:
         return read_table(options.file, stress=wanted, exact_times=True, **given)
     mixed = (data.n > 0) & (data.n < data.K) & (data.tau < data.tau.max())
-    if data.kind == "one-shot" and "outcome" not in data.columns and not mixed.any():
+    shown = "outcome" in data.columns and data.y.attrs["kind"] is not None
+    if data.kind == "one-shot" and not shown and not mixed.any():
         data = read_table(options.file, stress=wanted, exact_times=True, **given)
         data.notes.append(
             "The times are taken to be exact. If each is that of an inspection, give "
@@ -168,5 +169,6 @@ def read_test(options: Namespace) -> Test:
         raise ValueError("--step-stresses needs --change-times.")
     if changes or test.timed:
         check_steps(columns, test.change_times, separate=bool(asked))
-    y.attrs.update(kind=test.kind, time_unit=unit)
+    presumed = data.y.attrs.get("kind", data.kind) is None  # `assess` then looks for itself
+    y.attrs.update(kind=None if presumed else test.kind, time_unit=unit)
     return test

@@ -22,6 +22,7 @@ from assessment_cases import (
 from scipy import optimize, stats
 
 from oneshot_learn import assess, make_target
+from oneshot_learn.datasets import interval_table
 from oneshot_learn.io import read_table
 
 CASES = Path(__file__).parents[1] / "data" / "field_cases"
@@ -198,3 +199,31 @@ def test_a_law_that_bends_is_tried_without_the_harshest_condition():
     result = ovens(make_target(times, 1, 1), stresses, **options)
     assert result.verdict == "depends on the model" and "does not follow its law" in str(result)
     assert not result.sensitivity.loc["without the test at 105 °C", "meets"]
+
+
+def test_the_least_shelf_life_is_that_of_the_worst_alternative():
+    result = ovens(NONE, assume={"temperature": (0.6, 0.8), "shape": 2}, requirement=0.9)
+    worst = no_failure_bound(acceleration(CELSIUS) ** (0.6 / 0.7))
+    assert result.verdict == "met" and result.least_shelf_life < result.shelf_life
+    assert result.least_shelf_life == pytest.approx(YEARS_15 * np.sqrt(np.log(0.9) / np.log(worst)))
+
+
+def test_many_failures_make_a_low_bound_an_answer():
+    data = read_table(CASES / "readouts.csv")
+    result = assess(data.X, data.y, use=85, mission_time=10_000, beta=0)
+    assert result.verdict == "answered" and 0.25 < result.bound < 0.5
+    assert result.estimate == pytest.approx(0.77355, abs=1e-5)
+
+
+def test_overlapping_intervals_get_the_profile_bound():
+    lower, upper = np.array([1, 1.5, 2.2, 4]), np.array([2, 3, 3.5, np.inf])
+    count = np.array([1, 2, 1, 40])
+    result = assess(*interval_table(lower, upper, count), mission_time=1, assume={"shape": 2})
+
+    def log_likelihood(hazard):
+        return count @ np.log(np.exp(-hazard * lower**2) - np.exp(-hazard * upper**2))
+
+    best = optimize.minimize_scalar(lambda h: -log_likelihood(h), bounds=(1e-4, 0.1))
+    assert result.method == "profile"
+    fall = -best.fun - log_likelihood(-np.log(result.bound))
+    assert 2 * fall == pytest.approx(stats.norm.ppf(0.9) ** 2, rel=1e-4)

@@ -1,6 +1,7 @@
 """The command, from a file to a report."""
 
 import json
+import math
 import re
 import subprocess
 import sys
@@ -310,3 +311,14 @@ def test_the_report_ignores_the_users_matplotlib_settings(run, tmp_path):
             assert run(*words)[0] == 0
         pages.append(re.findall('<img src="([^"]*)"', (tmp_path / "r.html").read_text()))
     assert pages[0] and pages[0] == pages[1]
+
+
+def test_devices_under_steps_have_exact_times_unless_the_file_shows_inspections(tmp_path, capsys):
+    times, failed = [0.5, 1, 1.5, 2.2, 2.9, 3.3, 3.6, 4.1, 4.4], [0, 0, 0, 1, 1, 1, 1, 1, 1]
+    path = tmp_path / "steps.csv"
+    path.write_text("time,failed\n" + "\n".join(map("{},{}".format, times, failed)))
+    flags = "--step-stresses 1,2 --change-times 3 --family exponential --beta 0 --json"
+    main(["fit", str(path), *flags.split()])
+    params = json.loads(capsys.readouterr().out)["params"]
+    first = sum(min(t, 3) for t in times) / 2
+    assert math.exp(params["scale:intercept"] + params["scale:stress"]) == pytest.approx(first)

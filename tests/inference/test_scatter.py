@@ -187,3 +187,18 @@ def test_a_study_widens_each_of_its_intervals():
     )
     widths = table.query("measure == 'width'").set_index(["estimator", "quantity", "method"])
     assert (widths["value"]["True"] > 1.03 * widths["value"]["False"]).all()
+
+
+def test_groups_without_failures_do_not_dilute_the_scatter():
+    tau, n = (
+        np.array([0.1, 0.15, 0.2, 0.25, 5, 7, 9, 11, 13, 15]),
+        np.r_[[0] * 4, 18, 17, 45, 39, 71, 66],
+    )
+    model = WeibullOneShot(0, dispersion=True).fit(None, tau, 100, n)
+    F = model.predict_failure_probability(None, tau)
+    squares = (n - 100 * F) ** 2 / (100 * F * (1 - F))
+    assert model.dispersion_ == pytest.approx(squares.sum() / 8)
+    plain = WeibullOneShot(0).fit(None, tau, 100, n).covariance_.iloc[0, 0] ** 0.5
+    row = model.summary(0.9).iloc[0]
+    expected = np.sqrt(squares[4:].sum() / 4) * stats.t.ppf(0.95, 4) * plain
+    assert row["upper"] - row["estimate"] == pytest.approx(expected)

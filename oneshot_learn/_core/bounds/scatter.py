@@ -15,6 +15,10 @@ from ..solver.table import Array, Index, Table, label_rows
 _ENOUGH = 2.0
 # Scatter is clear below this p-value, if its factor is also large enough to matter.
 _CLEAR, _MATTERS = 0.01, 1.25
+# A group whose count has less variance than this can hardly show scatter, and only dilutes it.
+# If this share of the groups is like that, the others are measured alone as well, given enough
+# degrees of freedom.
+_SPARSE, _DILUTED, _DENSE_DF = 0.5, 0.25, 3
 
 
 class Measure(NamedTuple):
@@ -34,12 +38,14 @@ class Scatter(NamedTuple):
 
     ``measures`` holds those that have a degree of freedom, and ``complete`` says whether all had.
     ``pvalue`` tests for any scatter, and is 1 where the counts are too small to tell. The default
-    widens nothing.
+    widens nothing. ``undiluted`` is the measure without the sparse groups, if those are many; it
+    widens intervals and tests like the others.
     """
 
     measures: tuple[Measure, ...] = ()
     complete: bool = True
     pvalue: float = 1.0
+    undiluted: tuple[Measure, ...] = ()
 
     @property
     def _widest(self) -> Measure:
@@ -69,12 +75,13 @@ class Scatter(NamedTuple):
 
     def stretch(self, tail: float) -> float:
         """Return the factor by which the normal quantile of this tail grows."""
-        return max([1.0, *(measure.stretch(tail) for measure in self.measures)])
+        return max([1.0, *(measure.stretch(tail) for measure in self.measures + self.undiluted)])
 
     def chi_square(self, count: int, alpha: float) -> float:
         """Return the critical value of a chi-square statistic on ``count`` degrees."""
         wide = (
-            count * factor * special.fdtri(count, df, 1 - alpha) for factor, df in self.measures
+            count * factor * special.fdtri(count, df, 1 - alpha)
+            for factor, df in self.measures + self.undiluted
         )
         return float(max([special.chdtri(count, alpha), *wide]))
 
@@ -82,7 +89,7 @@ class Scatter(NamedTuple):
         """Raise the p-value of a chi-square statistic on ``count`` degrees, to match."""
         wide = (
             special.fdtrc(count, df, statistic / (count * factor))
-            for factor, df in self.measures
+            for factor, df in self.measures + self.undiluted
             if factor > 0
         )
         return float(np.max([pvalue, *wide]))
@@ -181,17 +188,21 @@ def measure(model: Inspected, params: Array, table: Table) -> Scatter:
     if readouts:  # the readouts of a lot share its luck, so their gaps add up
         sums = (_summed(lot, values) for values in (gap, variance, moves[:, of_scale], K))
         levels.append((*sums, scale_count))
-    measures, pvalues = [], []
+    measures, undiluted, pvalues = [], [], []
     for gap, variance, moves, K, used in levels:
         sd = np.sqrt(variance)
         residual = np.where(gap == 0, 0.0, gap / sd)
         if (df := len(gap) - used) >= 1:
             measures.append(Measure(float(residual @ residual / df), df))
+            telling = residual[variance >= _SPARSE]
+            if len(telling) <= (1 - _DILUTED) * len(gap) and len(telling) - used >= _DENSE_DF:
+                left = len(telling) - used
+                undiluted += [Measure(float(telling @ telling / left), left)] * (not readouts)
             dense = variance >= _ENOUGH * (1 - _ENOUGH / np.maximum(K, 2 * _ENOUGH))
             excess = (1 / variance - 6 / K)[dense]
             pvalues.append(_pvalue(residual[dense], moves[dense] / sd[dense, None], excess))
     pvalue = min(1.0, len(pvalues) * min(pvalues)) if pvalues else 1.0
-    return Scatter(tuple(measures), len(measures) == len(levels), pvalue)
+    return Scatter(tuple(measures), len(measures) == len(levels), pvalue, tuple(undiluted))
 
 
 def allowed_for(model: Observation, params: Array, table: Table) -> Iterator[Scatter]:

@@ -1,6 +1,7 @@
 """What the search and the tests need from a kind of life test."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +30,9 @@ class Objective(ABC):
 
     # Whether the loss is known to be convex in some parameters, and so to need no search.
     convex = False
+    # The places of the last parameters, if they are logits. Their variance is always large, and
+    # says nothing of rival minima; their own profiles show where those are.
+    logits: Sequence[int] = ()
 
     def __init__(self, beta: float, devices: Array, to_user: Array, shift: Array) -> None:
         self.beta = beta

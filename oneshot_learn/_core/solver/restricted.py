@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .linalg import dot_rows, inverse_positive, solve_positive, square_root
+from .linalg import dot_rows, inverse_positive, solve_positive, square_root, trace
 from .newton import Status
 from .objective import Objective
 from .restrictions import Frame, Restriction
@@ -131,7 +131,9 @@ class Restricted(Objective):
         # A surface can cut even a convex loss in several valleys, so no fit is beyond doubt.
         least = np.where(loss < np.inf, 1, 2)
         if not self.restriction.linear:  # A curved one often does, and the valleys are narrow.
-            least = np.where(np.einsum("bii->b", covariance) < _LOOSE, 2, 3)
+            family = self.size - len(self.free.logits)
+            loose = ~(trace(covariance[:, :family, :family]) < _LOOSE)
+            least = np.where(loose, 3, np.maximum(least, 1 if self.free.logits else 2))
         return np.maximum(least, self.free.doubt(loss, covariance)) if self.one_each else least
 
     def other_starts(self, theta: Array, which: Index, count: int) -> Array:
