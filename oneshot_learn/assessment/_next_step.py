@@ -153,6 +153,12 @@ def _when_out_of_reach(rows: list[Alternative], short: list[Alternative]) -> lis
     """Say what to do if no larger test of the same kind would bring every row up."""
     chosen = rows[0].analysis
     low = [row for row in short if row.varies and not within_reach(row.analysis)]
+    if not low and chosen.duds and chosen.shelf_life == 0:
+        return [
+            "Because of the duds, it is not shown even for new devices, and a longer or harsher "
+            "test would not change that. Find the cause of the duds, or ask for a lower "
+            "reliability."
+        ]
     if not low:
         ranges = ", or narrow the assumed ranges" * bool(ranged(chosen))
         return [
@@ -170,11 +176,19 @@ def _when_out_of_reach(rows: list[Alternative], short: list[Alternative]) -> lis
     return steps
 
 
-def _when_short(chosen: Analysis) -> str:
-    """Say what to do if the estimate itself is below the requirement."""
+def _when_short(rows: list[Alternative]) -> str:
+    """Say what to do if the chosen estimate itself is below the requirement."""
+    chosen = rows[0].analysis
     requirement = chosen.question.requirement or 0.0
     remedy = "Improve the device, or ask for a shorter life or a milder use."
     if chosen.upper < requirement:
+        # To condemn a device should no more rest on one choice of model than to pass it.
+        for row in rows[1:]:
+            if row.varies in ("family", "robustness") and row.analysis.upper >= requirement:
+                return (
+                    f'The chosen model rules the requirement out, but "{row.name}" does not. '
+                    f"More testing is likelier to refute it than to show it. {remedy}"
+                )
         return f"Under the chosen model, the test rules the requirement out. {remedy}"
     return (
         f"The test does not rule the requirement out, but the estimate itself, "
@@ -202,7 +216,7 @@ def when_unmet(rows: list[Alternative], doubts: list[str]) -> str:
                 "device."
             )
     if chosen.estimate <= requirement:
-        return " ".join([*steps, _when_short(chosen)])
+        return " ".join([*steps, _when_short(rows)])
     if all(row.varies == "few" for row in short):
         return " ".join([*steps, _remedy(short[0])])
     short = [row for row in short if row.varies != "few"]  # a larger test outgrows that allowance

@@ -127,7 +127,15 @@ def _model(found: Findings) -> list[str]:
         return ["None is needed: the bound is exact, from the count of failures."]
     names = list(asked.laws)[: 1 if result.change_times else None]
     laws = [f"{'the stress' if result.change_times else n}: {law_text(asked, n)}" for n in names]
-    parts = [capital(FAMILY_NAMES[result.family]), *laws, f"robustness {result.beta:.2g}"]
+    parts = [capital(FAMILY_NAMES[result.family]), *laws]
+    settings = {} if result.model is None else result.model[-1].get_params()
+    extras = {
+        "duds": "a share of duds",
+        "immune": "a share that never fails",
+        "dispersion": "scatter between groups",
+    }
+    parts += [words for name, words in extras.items() if settings.get(name)]
+    parts.append(f"robustness {result.beta:.2g}")
     return [f"{'; '.join(parts)}; {result.method} bound."]
 
 

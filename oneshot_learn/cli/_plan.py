@@ -19,7 +19,7 @@ from ._layout import Section, as_json, as_text, exact
 from ._messages import collected, in_flags
 from ._models import families
 from ._progress import Progress
-from ._stresses import assumptions, entries, named_laws, use_conditions
+from ._stresses import assumptions, entries, named_laws, stress_number, use_conditions
 
 # The chance of passing is given for products that fail these shares of what is allowed.
 _BETTER = (1.0, 0.5, 0.2, 0.1, 0.01)
@@ -49,13 +49,13 @@ def _test_condition(options: Namespace) -> pd.DataFrame | None:
         )
     row: dict[str, float] = {}
     for name, text in entries(options.test or []):
-        value = pd.to_numeric(text, errors="coerce")
+        value = stress_number(text, name, options.temperature_unit, "--test")
         if not name or name in row or pd.isna(value):
             raise ValueError(
                 "--test takes each stress once, with its name and a number, as in --test "
                 f"temperature=85; got {f'{name}={text}'.lstrip('=')!r}."
             )
-        row[name] = float(value)
+        row[name] = value
     return pd.DataFrame([row]) if row else None
 
 

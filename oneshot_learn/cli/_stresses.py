@@ -134,11 +134,37 @@ def check_steps(columns: list[str], changes: list[float], separate: bool) -> Non
         )
 
 
-def _value(text: str, column: pd.Series, law: str, unit: str | None) -> float | str:
+def stress_number(
+    text: str, name: str, given: str | None, flag: str, thermal: bool = False
+) -> float:
+    """Read a number that may end in its stress's own unit, as 30°C or 3.3V; NaN if it is none.
+
+    ``given`` is from --temperature-unit, and ``thermal`` says that the law is one of temperature.
+    """
+    thermal = thermal or kind_of(name) == "temperature" or bool(named_unit(name))
+    stated = given or named_unit(name)
+    unit = stated or "celsius"
+    degrees = re.fullmatch(r"(?i)(.*?)\s*(?:°|deg)?\s*([cfk])", text)
+    if not (thermal and degrees):
+        own = re.search(r"[(\[]([^\d()\[\]]+)[)\]]\s*$", name)
+        return float(pd.to_numeric(text.removesuffix(own[1] if own else "").strip(), "coerce"))
+    value = float(pd.to_numeric(degrees[1], errors="coerce"))
+    written = next(u for u in UNITS if u[0] == degrees[2].lower())
+    if written == unit or not np.isfinite(value):
+        return value
+    # Told only to give a number, a user would drop the letter, and mean another temperature.
+    same = (value - UNITS[written][0]) * UNITS[written][1] / UNITS[unit][1] + UNITS[unit][0]
+    other = f" If they are all in {written.capitalize()}, add --temperature-unit {written}."
+    raise ValueError(
+        f"{flag} gives {name!r} the value {text!r}, but its temperatures are read in "
+        f"{unit.capitalize()}, in which that is {round(same, 2):g}.{other * (not stated)}"
+    )
+
+
+def _value(text: str, column: pd.Series, law: str, unit: str | None, given: str | None) -> Any:
     numeric = pd.api.types.is_numeric_dtype(column)
-    symbol = (unit or named_unit(str(column.name)) or " ")[0]  # 30C will do in a column of °C
-    digits = re.sub(rf"(?i)\s*°?{symbol}$", "", text)
-    value = float(pd.to_numeric(digits, errors="coerce")) if numeric else text
+    name = str(column.name)
+    value: Any = stress_number(text, name, given, "--use", bool(unit)) if numeric else text
     lead = f"--use gives {column.name!r} the value {text!r}"
     if law == "factor" or not numeric:
         if value not in (levels := column.unique().tolist()):
@@ -213,7 +239,10 @@ def use_conditions(
     rows = []
     for texts in [[*always, text] for text, _ in sometimes] or [always]:
         found = _condition(texts, laws, options, stepped)
-        rows.append({c: _value(found[c], X[c], laws[c], units.get(c)) for c in X if c in found})
+        given = options.temperature_unit
+        rows.append(
+            {c: _value(found[c], X[c], laws[c], units.get(c), given) for c in X if c in found}
+        )
     if len({tuple(row) for row in rows}) > 1:
         raise ValueError("Every condition of the mix in --use must name the same stresses.")
     return pd.DataFrame(rows), [share for _, share in sometimes] if len(rows) > 1 else None
