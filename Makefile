@@ -33,7 +33,8 @@ reproduce: .venv/installed-plot,excel
 
 # The peers get an environment of their own, so that their pins never touch ours.
 benchmark: .venv-peers/installed
-	.venv-peers/bin/python benchmarks/speed.py
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1 \
+		.venv-peers/bin/python benchmarks/speed.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -5,6 +5,7 @@ beta 0, and each is first checked to reach our log-likelihood.
 """
 
 import warnings
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
@@ -25,7 +26,7 @@ def ours(model, X, y):
     columns = {name: y[name].to_numpy(float) for name in y}
 
     def job():
-        np.sqrt(np.diag(model.fit(X, **columns).covariance_))
+        np.sqrt(np.diag(model.fit(X, **columns).covariance_.to_numpy()))
         return model.log_likelihood_
 
     return job
@@ -42,21 +43,26 @@ def intervals(X, y):
 
 
 def survival(X, y, timed=False):
+    """Return the fit by a formula, which is its usual call, and by a ready design matrix."""
     from survival.r import Surv, survreg
 
     if timed:
-        response, options, weights = (y["tau"].to_numpy(), y["n"].to_numpy()), {}, None
+        a, b, options, weights = y["tau"].to_numpy(), y["n"].to_numpy(), {}, None
     else:
-        X, *response, weights = intervals(X, y)
-        options = {"type": "interval2"}
+        (X, a, b, weights), options = intervals(X, y), {"type": "interval2"}
     design = np.column_stack([np.ones(len(X)), X])
+    stresses = {f"x{j}": column.copy() for j, column in enumerate(X.T)}
+    kind = "" if timed else ', type="interval2"'
+    formula, data = f"Surv(a, b{kind}) ~ {' + '.join(stresses)}", {"a": a, "b": b} | stresses
 
-    def job():
-        model = survreg(Surv(*response, **options), x=design, weights=weights)
+    def finish(model):
         np.sqrt(np.diag(model.var))
         return model.loglik[1]
 
-    return job
+    return {
+        "formula": lambda: finish(survreg(formula, data, weights=weights)),
+        "matrix": lambda: finish(survreg(Surv(a, b, **options), x=design, weights=weights)),
+    }
 
 
 def statsmodels(X, y):
@@ -68,39 +74,38 @@ def statsmodels(X, y):
     return lambda: sm.GLM(counts, design, family).fit().bse
 
 
-def race(title, peer, jobs, rounds=5, per=1):
-    """Print each job's speed over the peer's. ``per`` is the number of fits in each job."""
-    times = best_times({"peer": peer} | jobs, rounds)
-    reference = times.pop("peer")
-    ratios = "".join(f"   {name} {reference * per / t:.3g}" for name, t in times.items())
-    print(f"{title:52} peer {reference * 1e3:8.2f} ms{ratios}", flush=True)
+def race(title, peers, jobs, rounds=5, per=1):
+    """Print each job's speed over each peer's. A job does ``per`` times the work of a peer."""
+    times = best_times(peers | jobs, rounds)
+    print(f"\n{title}: " + ", ".join(f"{job} {times[job] * 1e3:.3g} ms" for job in jobs))
+    for peer in peers:
+        ratios = "".join(f"{times[peer] * per / times[job]:10.3g}" for job in jobs)
+        print(f"  {peer:12}{times[peer] * 1e3:10.3f} ms{ratios}", flush=True)
 
 
 def against_survival(title, estimator, test, rounds=5, glm=False):
-    peer = survival(*test, timed=estimator is WeibullExactTimes)
-    jobs = {f"beta {beta}:": ours(estimator(beta), *test) for beta in (0, 0.5)}
-    np.testing.assert_allclose(peer(), jobs["beta 0:"](), rtol=1e-6)
-    race(title, peer, jobs | ({"statsmodels:": statsmodels(*test)} if glm else {}), rounds)
+    peers = survival(*test, timed=estimator is WeibullExactTimes)
+    jobs = {f"beta {beta}": ours(estimator(beta), *test) for beta in (0, 0.5)}
+    np.testing.assert_allclose([peer() for peer in peers.values()], jobs["beta 0"](), rtol=1e-6)
+    race(title, peers | ({"statsmodels": statsmodels(*test)} if glm else {}), jobs, rounds)
 
 
 def profiles():
     test = workloads.groups(50)
-    peer, use = survival(*test), [[25.0]]
+    models = {f"beta {beta}": one_shot(beta).fit(*test) for beta in (0, 0.5)}
     for title, t in (("One profile interval", 10), ("A band of 50", np.linspace(1, 60, 50))):
         jobs = {
-            f"beta {beta}:": lambda m=one_shot(beta).fit(*test), t=t: m.reliability_interval(  # noqa: B008
-                use, t, method="profile"
-            )
-            for beta in (0, 0.5)
+            name: partial(model.reliability_interval, [[25.0]], t, method="profile")
+            for name, model in models.items()
         }
-        race(f"{title}, against 100 fits", lambda: [peer() for _ in range(100)], jobs)
+        race(f"{title}, against 100 fits", survival(*test), jobs, per=100)
 
 
 def batches():
     for devices in (50, 10):
         counts, design = workloads.counts(devices, 10_000), (MODERATE_X, MODERATE_TAU, devices)
         jobs = {
-            f"beta {b}:": lambda b=b, d=design, n=counts: fit_many(one_shot(b), *d, n)
+            f"beta {b}": lambda b=b, d=design, n=counts: fit_many(one_shot(b), *d, n)
             for b in (0, 0.5)
         }
         peer = survival(*workloads.groups(devices))
@@ -120,9 +125,9 @@ def against_surpyval():
         model.standard_errors()
         return model.log_likelihood
 
-    jobs = {f"beta {beta}:": ours(LogNormalOneShot(beta), *test) for beta in (0, 0.5)}
-    np.testing.assert_allclose(varying(), jobs["beta 0:"](), rtol=1e-5)
-    race("A lognormal shape that varies, 12 groups of 50", varying, jobs)
+    jobs = {f"beta {beta}": ours(LogNormalOneShot(beta), *test) for beta in (0, 0.5)}
+    np.testing.assert_allclose(varying(), jobs["beta 0"](), rtol=1e-5)
+    race("A lognormal shape that varies, 12 groups of 50", {"surpyval": varying}, jobs)
 
     stresses, y = workloads.step_stress(200)
     tau, failed = np.repeat(y["tau"], y["K"]).to_numpy(), np.repeat(y["n"], y["K"]).to_numpy()
@@ -137,9 +142,9 @@ def against_surpyval():
         model.standard_errors()
         return model.log_likelihood
 
-    jobs = {f"beta {b}:": ours(WeibullStepStress(b, **STEP_PLAN), stresses, y) for b in (0, 0.5)}
-    np.testing.assert_allclose(stepped(), jobs["beta 0:"](), rtol=1e-6)
-    race("Step stress, 200 units", stepped, jobs)
+    jobs = {f"beta {b}": ours(WeibullStepStress(b, **STEP_PLAN), stresses, y) for b in (0, 0.5)}
+    np.testing.assert_allclose(stepped(), jobs["beta 0"](), rtol=1e-6)
+    race("Step stress, 200 units", {"surpyval": stepped}, jobs)
 
 
 def main():
