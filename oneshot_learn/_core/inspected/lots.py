@@ -86,10 +86,13 @@ def own_visits(table: Table) -> str | None:
     if not (later & (n == K)).any():
         return None
     stress = _stresses(table)
+    outlived = np.bincount(stress[later & (n < K)], minlength=len(stress))[stress] > 0
+    if outlived[later].all():
+        return None
     end, start = label_rows([np.tile(stress, 2), np.concatenate([tau, since])])[0].reshape(2, -1)
     written = later & np.isin(start, end[(n == 0) & (K > 0)])
     continued = later & np.isin(start, end[n < K])
-    suspect = np.isin(stress, stress[continued]) & ~np.isin(stress, stress[later & (n < K)])
+    suspect = np.isin(stress, stress[continued]) & ~outlived
     rows = np.flatnonzero(suspect & (n > 0))
     rows = rows[np.lexsort((tau[rows], since[rows], stress[rows]))]
     a, b = rows[:-1], rows[1:]
@@ -124,11 +127,16 @@ def miscounted(table: Table) -> str | None:
     """Return a caution if a readout of one test seems to count units that had already failed."""
     if not table.since.any():
         return None
+    # After a readout the sign is an unchanged K; after a check at age 0, a since that is still 0.
+    size = table.K - table.n * (table.tau == 0)
+    # Most tables have no such pair, which a rough key shows without pairing the rows up.
+    rough = sum(np.sqrt(j + np.pi) * column for j, column in enumerate(table.X.T))
+    before_key, key = rough + table.tau + np.e * size, rough + table.since + np.e * table.K
+    if not np.isin(key, before_key[table.n > 0]).any():
+        return None
     previous, stress = previous_rows(table), _stresses(table)
     ended = np.flatnonzero((table.n > 0) & ~np.isin(np.arange(len(stress)), previous))
     starting = np.flatnonzero((previous < 0) & (table.tau > 0) & (table.K > 1))
-    # After a readout the sign is an unchanged K; after a check at age 0, a since that is still 0.
-    size = table.K - table.n * (table.tau == 0)
     ends = {(stress[row], table.tau[row], size[row]): row for row in ended.tolist()}
     for row in starting.tolist():
         if (before := ends.get((stress[row], table.since[row], table.K[row]))) is None:

@@ -80,7 +80,7 @@ class Design:
 
     def gradients(self, first: First, batch: int) -> Array:
         """Carry derivatives over to the parameters, row by row: ``(batch, rows, size)``."""
-        gradients = np.zeros((batch, self.count, self.size))
+        gradients = np.zeros((batch, self.size, self.count)).transpose(0, 2, 1)
         for c, (place, Z) in self.columns.items():
             if c in first:
                 gradients[..., place] = np.asarray(first[c])[..., None] * Z

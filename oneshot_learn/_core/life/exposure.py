@@ -21,8 +21,8 @@ class Exposure(NamedTuple):
         """Continue under ``stress`` until the log exposure is ``v``."""
         earlier = np.exp(np.fmin(self.v - v, 0))
         gap = self.mean - stress
-        variance = earlier * (self.variance + (1 - earlier) * gap * gap)
-        return Exposure(v, stress + earlier * gap, variance)
+        left = earlier * gap
+        return Exposure(v, stress + left, earlier * self.variance + left * (gap - left))
 
 
 class Moment(NamedTuple):

@@ -68,10 +68,10 @@ def group_rows(columns: list[Array]) -> tuple[Index, Index]:
         key: Array = np.zeros(len(columns[0]))
         for j, column in enumerate(columns):
             key += (column - column[0]) * (np.sqrt(j + np.pi) / (np.ptp(column) or 1.0))
-        order = np.argsort(key)
-        ordered = key[order]
-        if (ordered[1:] != ordered[:-1]).all():
+        # Sorting is far quicker than finding the order, which is not needed if all rows differ.
+        if all(np.diff(np.sort(part)).all() for part in (key[:4096], key)):
             return np.arange(len(key)), np.arange(len(key))
+        order = np.argsort(key)
     new = np.zeros(len(order), dtype=bool)
     new[:1] = True
     for column in columns:
@@ -84,5 +84,7 @@ def label_rows(columns: list[Array]) -> tuple[Index, Index]:
     """Number the distinct rows. Returns each row's number, and one row for each number."""
     order, starts = group_rows(columns)
     label = np.empty(len(order), dtype=np.intp)
-    label[order] = starts.searchsorted(np.arange(len(order)), side="right") - 1
+    new = np.zeros(len(order), dtype=np.intp)
+    new[starts[1:]] = 1
+    label[order] = new.cumsum()
     return label, order[starts]

@@ -51,7 +51,7 @@ def stresses_at(life: Life, X: Array, tau: Array) -> Array:
     """Return the stresses in force at the times ``tau``, as ``(..., rows, stresses)``."""
     if not life.change_times:
         return X
-    return X[np.arange(len(X)), life.moment(tau).step][..., None]
+    return X[np.arange(len(X)), life.starts[1:].searchsorted(tau)][..., None]
 
 
 def _frame(model: Observation, X: Array, tau: Array, n: Array) -> Frame:
@@ -147,7 +147,7 @@ class TimedObjective(LifeObjective):
     def _sums(self, theta: Array, which: Index, order: int) -> tuple[Array, Array, Array, Array]:
         """Return the loss, its gradient, its Hessian, and the log-likelihood per unit."""
         beta, (count, p) = self.beta, theta.shape
-        loss, mean = np.zeros(count), np.zeros(count)
+        loss, mean = np.zeros((2, count))
         gradient, hessian = np.zeros((count, p)), np.zeros((count, p, p))
         for tests in self._tests(count, self.points):
             lives = self.life.under(self.design, theta[tests], order)

@@ -118,7 +118,7 @@ class Starts(NamedTuple):
             gram[:, :m, :m] += ranges
             moments[:, :m] -= ranges @ theta[:, :m, None]
         step = solve_positive(gram, moments)[0][..., 0]
-        step[:, :m] = step[:, :m].clip(-2, 2)
+        step[:, :m] = np.minimum(np.maximum(step[:, :m], -2), 2)
         if not known:  # a robust loss is infinite for a shape far below 1
             step[:, m] = step[:, m].clip(
                 1 / 30, 1 / (objective.beta / (0.5 + objective.beta) + 0.05)
