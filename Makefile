@@ -11,7 +11,7 @@ demo: .venv/installed-plot,excel
 	@echo "The report is in build/report.html"
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n auto
 
 lint: .venv/installed-test,lint
 	$(BIN)/ruff check .
@@ -20,7 +20,7 @@ lint: .venv/installed-test,lint
 
 # Needs Python 3.11, the only one for which all the oldest versions were built.
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/python -m pytest -q
+	.venv-oldest/bin/python -m pytest -q -n auto
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/install.sh

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from common import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X, best_times, machine, verdict
+from common import MODERATE_PARAMS, MODERATE_TAU, MODERATE_X, best_times, machine
 from sklearn.model_selection import GridSearchCV, LeaveOneOut
 
 from oneshot_learn import LogNormalOneShot, make_target
@@ -26,7 +26,7 @@ def race(name, X, y):
     ratio = times["theirs"] / times["ours"]
     print(
         f"{name:32} {times['ours']:.3f} s against {times['theirs']:.2f} s: {ratio:.1f} times "
-        f"(target 10: {verdict(ratio >= 10)}); scores differ by {gap:.0e}"
+        f"as fast; scores differ by {gap:.0e}"
     )
 
 

@@ -13,6 +13,10 @@ from ._sensitivity import Alternative
 from ._stresses import Stress
 from ._words import chance, count, listing, option
 
+ONLY_FAULTS = (
+    "Leave rows out, with drop=[...], only if they show a fault of the test, and not of the device."
+)
+
 
 def _key(analysis: Analysis, label: str) -> str | None:
     """Return the key of ``assume`` for a parameter; None for the level of a factor."""
@@ -46,12 +50,14 @@ def _missing(analysis: Analysis) -> list[str]:
 
 def _to_assume(analysis: Analysis, keys: list[str]) -> str:
     """Name the options that state these assumptions. No value is suggested: it would be copied."""
-    question, options = analysis.question, []
+    question, options, names = analysis.question, [], []
     for key in keys:
         stress = question.stress_of(key)
         options += [option("laws", stress.name)] if stress and stress.guessed else []
         options.append(option("assume", stress.name if stress else key))
-    what = listing(f"the {question.meaning(key)}" for key in keys)
+        in_eV = stress and stress.law == "arrhenius"
+        names.append(f"the {question.meaning(key)}" + " (in eV)" * bool(in_eV))
+    what = listing(names)
     return f"a value or a range for {what} from earlier work, with {listing(options)}"
 
 
@@ -181,6 +187,11 @@ def _when_short(rows: list[Alternative]) -> str:
     chosen = rows[0].analysis
     requirement = chosen.question.requirement or 0.0
     remedy = "Improve the device, or ask for a shorter life or a milder use."
+    if chosen.duds and chosen.shelf_life == 0:
+        remedy = (
+            "Because of the duds, it is not shown even for new devices. Find their cause, or ask "
+            "for a lower reliability."
+        )
     if chosen.upper < requirement:
         # To condemn a device should no more rest on one choice of model than to pass it.
         for row in rows[1:]:
@@ -211,9 +222,8 @@ def when_unmet(rows: list[Alternative], doubts: list[str]) -> str:
     for row in rows:
         if row.varies == "groups" and row.analysis.meets and not chosen.meets:
             steps.append(
-                f"First check the records: the bound {row.name} does meet the requirement. Leave "
-                "rows out, with drop=[...], only if they show a fault of the test, and not of the "
-                "device."
+                f"First check the records: the bound {row.name} does meet the requirement. "
+                + ONLY_FAULTS
             )
     if chosen.estimate <= requirement:
         return " ".join([*steps, _when_short(rows)])

@@ -4,13 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.inspected.lots import miscounted
 from .._core.solver.table import Mask
 from ..exceptions import StressWarning
 from ._analysis import Analysis
 from ._choices import Choices, is_robustness_warning
-from ._next_step import when_unanswered, when_unmet, why_none
+from ._next_step import ONLY_FAULTS, when_unanswered, when_unmet, why_none
 from ._sensitivity import Alternative, alternatives, find_suspects
 from ._words import NEGLIGIBLE, chance, count, listing, number, percent
+
+# A use condition up to this many °F is more often a slip for °C than cold storage.
+_LIKE_CELSIUS = 55
 
 
 class Verdict(NamedTuple):
@@ -50,6 +54,17 @@ def _warn_of(choices: Choices, plain: Analysis, suspects: Mask) -> None:
     """Add the cautions that need no further analysis."""
     chosen = choices.analysis
     question = chosen.question
+    if slip := miscounted(question.table):
+        choices.doubts.append(slip)
+    for stress in question.active:
+        if stress.unit == "fahrenheit":
+            coldest = float(question.use[list(stress.columns)].min(axis=None))
+            if 0 <= coldest <= _LIKE_CELSIUS:
+                choices.cautions.append(
+                    f"The use condition is read in °F, like the test, and {coldest:g} °F is "
+                    f"{(coldest - 32) / 1.8:.0f} °C. If you meant {coldest:g} °C, give "
+                    f"{coldest * 1.8 + 32:g}."
+                )
     if suspects.any():
         choices.cautions.append(
             f"The failures in {question.groups(suspects)} contradict the other groups. They are "
@@ -100,7 +115,13 @@ def next_step(choices: Choices, verdict: Verdict) -> str | None:
     if verdict.word in ("met", "answered"):
         return None
     if verdict.word == "cannot answer":
-        return when_unanswered(choices.analysis)
+        step, chosen = when_unanswered(choices.analysis), choices.analysis
+        if verdict.suspects.any() and not chosen.rows(~verdict.suspects).vague:
+            return (
+                f"First check the records of {chosen.question.groups(verdict.suspects)}: the "
+                f"other groups do give a bound. {ONLY_FAULTS} If they are sound: {step}"
+            )
+        return step
     return when_unmet(verdict.rows or [Alternative("", "", choices.analysis)], choices.doubts)
 
 
@@ -112,7 +133,7 @@ def judge(choices: Choices) -> Verdict:
     suspects = find_suspects(plain)
     _warn_of(choices, plain, suspects)
     if chosen.vague:
-        choices.cautions += plain.warnings
+        choices.cautions += [text for text in plain.warnings if text not in choices.doubts]
         if requirement is not None and chosen.upper < requirement:
             finding = f"{_bounded(chosen)} That is short of the required {number(requirement, 12)}."
             return Verdict("not shown", finding, [], suspects)

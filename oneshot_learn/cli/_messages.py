@@ -39,6 +39,8 @@ _FLAGS: dict[str, Any] = {
     r"put Arrhenius\(\), .*? with make_pipeline": "give it --law arrhenius, q10 or power",
     r"put the law before the estimator with make_pipeline": "name the law with --law",
     r", and with fit_intercept=False|, or build a model with known values by from_params": "",
+    r"every parameter but the scale's intercept": "every constant",
+    r"(List the stresses with --stress)(?=;)": r"\1, one flag for each",
     r"labels of params_": "parameters' own labels",
     r"check that n counts": "check that the file counts",
     r"\bmix needs": "A mix in --use needs",

@@ -227,3 +227,26 @@ def test_overlapping_intervals_get_the_profile_bound():
     assert result.method == "profile"
     fall = -best.fun - log_likelihood(-np.log(result.bound))
     assert 2 * fall == pytest.approx(stats.norm.ppf(0.9) ** 2, rel=1e-4)
+
+
+def test_readouts_that_count_failed_units_again_cannot_be_met():
+    y = make_target([10, 20, 30], 100, [5, 15, 25], since=[0, 10, 20])
+    result = assess(None, y, mission_time=5, requirement=0.5)
+    assert result.verdict == "depends on the model" and "same K" in result.next_step
+
+
+def test_a_use_in_fahrenheit_that_looks_like_celsius_is_questioned():
+    hot = pd.DataFrame({"Oven (°F)": CELSIUS * 1.8 + 32})
+    y, known = NONE, {"temperature": 0.7, "shape": 2}
+    slip, meant = (assess(hot, y, use=use, mission_time=YEARS_15, assume=known) for use in (30, 86))
+    assert "If you meant 30 °C, give 86." in str(slip) and not meant.cautions
+    assert meant.bound == pytest.approx(no_failure_bound(acceleration(CELSIUS)))
+
+
+def test_a_bad_group_that_leaves_no_answer_is_the_first_thing_to_check():
+    hot = pd.DataFrame({"temperature": np.repeat([60, 75, 90], 4)})
+    y = make_target(HOURS, 50, [0, 30, 4, 7, 2, 6, 14, 24, 7, 23, 39, 46])
+    question = {"use": 25, "mission_time": 30_000, "requirement": 0.7}
+    result = assess(hot, y, **question)
+    assert result.verdict == "cannot answer" and result.next_step.startswith("First check")
+    assert assess(hot, y, **question, drop=[1]).verdict != "cannot answer"
