@@ -207,7 +207,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
             messages.append(message)
 
         # Warn before storing: where warnings are errors, this fit has then failed cleanly.
-        mixed = mixed_steps(names) if model.life.change_times else None
+        mixed = mixed_steps(tuple(names)) if model.life.change_times else None
         layout = {StressWarning: mixed, UserWarning: miscounted(table)}
         slips = {category: text for category, text in layout.items() if text}
         for category, message in slips.items() if warn else ():

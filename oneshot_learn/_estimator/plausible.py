@@ -6,6 +6,7 @@ wrong unit, or a stress that skipped its transformer, goes further still, or the
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,8 @@ def _fault(name: str, values: Array, tested: Array, slope: float, labelled: bool
     return None
 
 
-def mixed_steps(names: list[str]) -> str | None:
+@lru_cache(maxsize=64)
+def mixed_steps(names: tuple[str, ...]) -> str | None:
     """Return a caution if the columns of one stress in steps are named as different stresses."""
     kinds: dict[str, str] = {}
     for name in names:

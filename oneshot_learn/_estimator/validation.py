@@ -350,11 +350,12 @@ def check_change_times(given: Any) -> tuple[float, ...]:
     if isinstance(given, tuple) and not given:
         return ()
     changes = np.atleast_1d(as_floats(given, "change_times"))
-    if changes.ndim != 1 or not (np.isfinite(changes) & (changes > 0)).all():
+    times = changes.tolist()
+    if changes.ndim != 1 or not all(0 < time < np.inf for time in times):
         raise ValueError(
             f"change_times must be finite times after 0, got {given!r}. The start of the test is "
             "not a change."
         )
-    if (np.diff(changes) <= 0).any():
-        raise ValueError(f"change_times are out of order: {changes.tolist()} must rise.")
-    return tuple(changes.tolist())
+    if times != sorted(set(times)):
+        raise ValueError(f"change_times are out of order: {times} must rise.")
+    return tuple(times)
