@@ -19,6 +19,8 @@ from .solver.table import Array, Index, Mask, Table
 # A fraction that is estimated at 0 has its logit at minus infinity. This sliver of a unit that
 # belongs to the fraction stops it near -20, as an ordinary minimum with an error of about 3,000.
 _SLIVER = 1e-7
+# Below this beta, p**beta / beta is so large that its changes need expm1.
+SMALL_BETA = 0.05
 # The remedy that ends a defect of a design. Where there are outcomes, a fit can say more.
 OR_ASSUME = " Or give what the test cannot tell in assume=; an assumed shape is also constant."
 

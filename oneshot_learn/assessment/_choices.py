@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._core.inspected.lots import own_visits, previous_rows
+from .._core.inspected.lots import AT_ONCE, own_visits, previous_rows
 from .._estimator.validation import check_choice, check_number, make_rng, make_target
 from ..model_selection._criteria import warwick_jones
 from ._analysis import FEW, Analysis, estimator_class
@@ -344,7 +344,7 @@ def count_alone(question: Question) -> Choices | None:
     reached its end, so the bound errs on the low side.
     """
     table, time = question.table, question.mission_time
-    burnt_in = (previous_rows(table) < 0) & (table.since > 1e-6 * table.tau)
+    burnt_in = (previous_rows(table) < 0) & (table.since > AT_ONCE * table.tau)
     if question.active or burnt_in.any() or own_visits(table):
         return None
     within = table.tau <= time if question.timed else table.starts < time

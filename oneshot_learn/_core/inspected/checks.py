@@ -43,8 +43,7 @@ def _constant_stresses(life: Life, X: Array, tau: Array) -> Array:
     """Return the stresses; for a profile, its mean over the time so far."""
     if not life.change_times:
         return X
-    spent = (tau[:, None] - life.starts).clip(0, np.exp(life.log_durations))
-    return (X[:, 0] + ((X - X[:, :1]) * spent).sum(axis=1) / tau)[:, None]
+    return X[:, :1] + ((X - X[:, :1]) * life.step_shares(tau)).sum(axis=1, keepdims=True)
 
 
 def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str | None:

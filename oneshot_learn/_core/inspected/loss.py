@@ -3,10 +3,8 @@
 import numpy as np
 
 from ..life.laws import Tails
+from ..observation import SMALL_BETA
 from ..solver.table import Array
-
-# Below this beta, p**beta / beta is so large that its changes need expm1.
-_SMALL_BETA = 0.05
 
 
 def power_log(log_p: Array, beta: float) -> Array:
@@ -44,7 +42,7 @@ def derivatives(at: Tails, p: Array, q: Array, beta: float) -> tuple[Array, Arra
     F = np.exp(at.log_F)
     gap = q * F - p * np.exp(at.log_R)  # F - p, to full precision in both tails
     F_beta, R_beta = np.exp(beta * at.log_F), np.exp(beta * at.log_R)
-    if beta < _SMALL_BETA:
+    if beta < SMALL_BETA:
         loss = _value(at.log_F, at.log_R, p, q, gap, beta)
     else:
         loss = gap * (F_beta - R_beta) + ((beta <= 2) - p * F_beta - q * R_beta) / beta

@@ -8,7 +8,7 @@ import numpy as np
 from ..solver.table import Array, Index, Table, label_rows
 
 # A spell that starts this early, beside its end, follows a check at age 0.
-_AT_ONCE = 1e-6
+AT_ONCE = 1e-6
 # This many lots do not by chance all survive one readout whole, and all fail by the next.
 _MANY_LOTS = 4
 
@@ -33,7 +33,7 @@ def previous_rows(table: Table, branches: bool = True) -> Index:
         ending[stress[row], tau[row]].append(row)
     for row in np.flatnonzero((table.since > 0) & (table.K > 0)).tolist():
         since = float(table.since[row])
-        at_once = (stress[row], since) not in ending and since <= _AT_ONCE * tau[row]
+        at_once = (stress[row], since) not in ending and since <= AT_ONCE * tau[row]
         starting[stress[row], 0.0 if at_once else since].append(row)
 
     branches = branches and bool(table.n.any())
@@ -82,7 +82,7 @@ def own_visits(table: Table) -> str | None:
         return None
     table = table.tests(0)
     since, tau, K, n = table.since, table.tau, table.K, table.n
-    later = (since > _AT_ONCE * tau) & (K > 0)
+    later = (since > AT_ONCE * tau) & (K > 0)
     if not (later & (n == K)).any():
         return None
     stress = _stresses(table)

@@ -187,14 +187,9 @@ class InspectedObjective(LifeObjective):
         design = self.design if stride == 1 else self.design.rows(rows)
         columns, offset = design.log_scales()
         if life.change_times:  # the mean stress so far stands in for the profile
-            tau = np.exp(self.log_tau[rows, None])
-            spent = (tau - life.starts).clip(0, np.exp(life.log_durations))[..., None] / tau[
-                ..., None
-            ]
-            columns, offset = (
-                (spent * columns).sum(1)[:, None],
-                (spent[..., 0] * offset).sum(1)[:, None],
-            )
+            shares = life.step_shares(np.exp(self.log_tau[rows]))
+            columns = (shares[..., None] * columns).sum(axis=1, keepdims=True)
+            offset = (shares * offset).sum(axis=1, keepdims=True)
         Z = design.columns[SHAPE][1] if SHAPE in design.columns else np.zeros((1, 0))
         groups = starts.Groups(
             life.family,
@@ -239,11 +234,8 @@ class InspectedObjective(LifeObjective):
 
     def _regular(self, theta: Array, which: Index, misfit: Array, looseness: Array) -> Mask:
         """Say which robust minima of small groups show no sign of giving up on any outcome."""
-        life, K, failed = (
-            self.life,
-            self.share[which] * self.devices[which, None],
-            self.failed[which],
-        )
+        life, failed = self.life, self.failed[which]
+        K = self.share[which] * self.devices[which, None]
         simple = self.since is None and not (life.shape_columns or life.change_times)
         bend, strain = _REGULAR if simple else _REGULAR_STRICT
         minority = dot_rows(K, np.minimum(failed, 1 - failed))

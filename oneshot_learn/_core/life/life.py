@@ -83,6 +83,10 @@ class Life:
         step = np.searchsorted(self.starts[1:], t, side="left")
         return Moment(step, np.log(t - self.starts[step]))
 
+    def step_shares(self, t: Array) -> Array:
+        """Return the share ``(rows, steps)`` of each time after 0 that was spent in each step."""
+        return (t[:, None] - self.starts).clip(0, np.exp(self.log_durations)) / t[:, None]
+
     def design(self, X: Array) -> Design:
         """Return the design of the user's own parameters."""
         blocks: dict[int, Array] = {}

@@ -9,15 +9,13 @@ import numpy as np
 from ..life.frame import Frame
 from ..life.jets import RATE
 from ..life.life import Life
-from ..observation import LifeObjective, Observation
+from ..observation import SMALL_BETA, LifeObjective, Observation
 from ..solver.linalg import dot_rows, every, trace
 from ..solver.table import Array, Index, Table, label_rows
 from . import spells
 from .points import BLOCK, Outcomes, Points, at_ends
 from .starts import Starts
 
-# Below this beta, p**beta / beta is so large that its changes need expm1.
-_SMALL_BETA = 0.05
 # Above this total variance of the working parameters, the failures are too few to rule out a
 # second minimum. The logits are left out, since one at the edge has no variance to speak of.
 _LOOSE = 0.5
@@ -165,7 +163,7 @@ class TimedObjective(LifeObjective):
                 weight = np.exp(np.minimum(weight, 600)) * share
                 weight[:, :seen] *= -1
                 power = np.where(np.arange(weight.shape[1]) < seen, beta, 1 + beta)
-                if beta >= _SMALL_BETA:
+                if beta >= SMALL_BETA:
                     loss[tests] += weight @ (1 / power)
                 else:
                     log_p = log_p[:, :seen]
@@ -189,7 +187,7 @@ class TimedObjective(LifeObjective):
         loss, _, _, mean = self._sums(theta, np.arange(len(theta)), 0)
         if not self.beta:
             return self.likelihood_measures(loss)
-        if 0 < self.beta < _SMALL_BETA:
+        if 0 < self.beta < SMALL_BETA:
             loss -= self.points.fixed.share[:, : self.points.seen].sum(axis=1) / self.beta
         return self.devices * mean, (1 + self.beta) * loss
 
