@@ -15,7 +15,6 @@ from sklearn.utils import RegressorTags, Tags
 from sklearn.utils.metadata_routing import UNUSED
 from sklearn.utils.validation import check_is_fitted
 
-from .._core.bounds.scatter import Scatter
 from .base import LifeEstimator
 from .calls import takes_X_y, warn
 from .constants import tabulate
@@ -53,15 +52,6 @@ def unwrap(model: Any) -> Unwrapped:
     if hasattr(model, "estimator"):
         check_is_fitted(model)
     raise TypeError(f"Expected a fitted oneshot_learn model, got {type(model).__name__}.")
-
-
-def scatter_of(model: Any) -> Scatter:
-    """Measure the scatter between the groups of any fitted model, and give no warning.
-
-    The result has the ``factor``, its ``df``, the ``pvalue`` of no scatter, and whether it is
-    ``clear``. Where it cannot be measured, as with exact times, they are NaN, 0, 1 and False.
-    """
-    return unwrap(model).estimator._scatter()
 
 
 def levels(model: Any) -> Iterator[Any]:

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from oneshot_learn import LogNormalOneShot, WeibullOneShot, inference, make_target
 from oneshot_learn._estimator.validation import check_table
-from oneshot_learn._estimator.wrappers import scatter_of
+from oneshot_learn._estimator.wrappers import unwrap
 from oneshot_learn.exceptions import RobustnessWarning
 from oneshot_learn.pipeline import make_pipeline
 from oneshot_learn.preprocessing import Arrhenius
@@ -23,6 +23,10 @@ MULTIPLIER = CASE["at_beta_0"]["multiplier_for_a_90_interval"]
 # The confidence at which a plain interval has that multiplier.
 MATCHING = 1 - 2 * special.ndtr(-MULTIPLIER)
 quiet = pytest.mark.filterwarnings("ignore:The groups scatter")
+
+
+def scatter_of(model):
+    return unwrap(model).estimator._scatter()
 
 
 def fit(dispersion, beta=0):
