@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .observation import Observation
-from .solver.linalg import square_root
+from .solver.linalg import every, some, square_root
 from .solver.newton import Status
 from .solver.objective import Objective
 from .solver.search import Options, search
@@ -37,6 +37,10 @@ class Fits(NamedTuple):
         """Which fits are finite minima."""
         return self.status == int(Status.CONVERGED)
 
+    def take(self, index: Index) -> "Fits":
+        """Select some of the fits that ``fit_tables`` made."""
+        return Fits(*(np.asarray(field)[index] for field in self[:-1]))
+
     def std_errors(self, gradient: Array | None = None) -> Array:
         """Return standard errors, of the parameters or of functions with these gradients."""
         return std_errors(self.root, gradient)
@@ -44,7 +48,12 @@ class Fits(NamedTuple):
 
 def std_errors(root: Array, gradient: Array | None = None) -> Array:
     """Apply the delta method to gradients ``(..., rows, p)``, given the covariance's root."""
-    return np.hypot.reduce(root if gradient is None else gradient @ root, axis=-1, initial=0.0)
+    parts = root if gradient is None else gradient @ root
+    with np.errstate(all="ignore"):
+        errors = np.sqrt(np.einsum("...i,...i->...", parts, parts))
+    if some((errors < 1e-150) | (errors > 1e150)):  # the squares may have left the range of floats
+        return np.hypot.reduce(parts, axis=-1, initial=0.0)
+    return errors
 
 
 def fit_objective(objective: Objective, options: Options, start: Array | None = None) -> Fits:
@@ -53,8 +62,11 @@ def fit_objective(objective: Objective, options: Options, start: Array | None = 
         start = np.tile(objective.working_params(start), (len(objective.devices), 1))
     found = search(objective, options, start)
     good = found.status == int(Status.CONVERGED)
-    root = np.full((len(good), *objective.shift.shape * 2), np.nan)
-    root[good] = objective.user_root(square_root(found.covariance[good]))
+    if every(good):
+        root = objective.user_root(square_root(found.covariance))
+    else:
+        root = np.full((len(good), *objective.shift.shape * 2), np.nan)
+        root[good] = objective.user_root(square_root(found.covariance[good]))
     return Fits(objective.user_params(found.theta), root, *found[2:])
 
 

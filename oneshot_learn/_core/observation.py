@@ -14,13 +14,13 @@ from .life.life import NONE_AT_ALL, Life
 from .solver.assumptions import Assumptions, ranges
 from .solver.linalg import dot_rows
 from .solver.objective import Objective
-from .solver.table import Array, Index, Mask, Table
+from .solver.table import SHARED_BETAS, Array, Index, Mask, Table
 
 # A fraction that is estimated at 0 has its logit at minus infinity. This sliver of a unit that
 # belongs to the fraction stops it near -20, as an ordinary minimum with an error of about 3,000.
 _SLIVER = 1e-7
 # Below this beta, p**beta / beta is so large that its changes need expm1.
-SMALL_BETA = 0.05
+SMALL_BETA = SHARED_BETAS[0]
 # The remedy that ends a defect of a design. Where there are outcomes, a fit can say more.
 OR_ASSUME = " Or give what the test cannot tell in assume=; an assumed shape is also constant."
 
@@ -128,10 +128,11 @@ class LifeObjective(Objective):
         model: Observation,
         frame: Frame,
         devices: Array,
-        drift: Array,
+        table: Table,
         penalty: Array | None = None,
     ) -> None:
-        super().__init__(model.beta, devices, frame.to_user, frame.shift)
+        drift, betas = table.drift, table.betas[:, 0] if table.betas.size else None
+        super().__init__(model.beta, devices, frame.to_user, frame.shift, betas)
         self.life, self.frame = model.life, frame
         known = ranges(model.assumed)
         blocks = [frame.blocks[fraction] for fraction in model.life.fractions]

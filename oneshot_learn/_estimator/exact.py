@@ -58,7 +58,8 @@ def without_estimate(
 
     A test with no failures is refused if the model does not allow that bound.
     """
-    K, n = (float(column @ (table.tau > 0)) for column in (table.K, table.n))
+    aged = table.tau > 0
+    K, n = float(table.K.dot(aged)), float(table.n.dot(aged))
     if not K or 0 < n < K:
         return None
     if n and not model.assumed:

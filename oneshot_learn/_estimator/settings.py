@@ -55,7 +55,8 @@ class SettingsMixin(ABC):
 
     def _stepped(self) -> bool:
         """Say whether the columns are the steps of one stress."""
-        return bool(np.size(getattr(self, "change_times", ())))
+        given = getattr(self, "change_times", ())
+        return bool(given if isinstance(given, tuple) else np.size(given))
 
     def _fractions(self) -> dict[str, bool]:
         """Say which of duds and immune units the life has. To assume one is to have it."""

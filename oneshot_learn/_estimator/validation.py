@@ -1,5 +1,6 @@
 """Turn what users pass into checked arrays, or say which row or column is at fault."""
 
+import math
 from datetime import date, datetime, timedelta
 from numbers import Integral, Real
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._core.solver.linalg import every, some
 from .._core.solver.table import Array, Mask, Table
 from .calls import warn
 from .frames import as_pandas
@@ -29,7 +31,7 @@ def _label(values: Any, row: int) -> str:
 
 def reject(bad: Mask, name: str, cause: str, shown: Array, given: Any = None) -> None:
     """Raise for the first entry that is ``bad``; a 2-D mask is over samples and rows."""
-    if not bad.any():
+    if not some(bad):
         return
     where = np.unravel_index(bad.argmax(), bad.shape)
     place = f" in {_label(given, int(where[-1]))}" if where else ""
@@ -75,7 +77,7 @@ def as_floats(values: Any, name: str) -> Array:
 
 def require_finite(array: Array, name: str, given: Any = None) -> None:
     """Reject missing and infinite values."""
-    if not np.isfinite(array).all():
+    if not every(np.isfinite(array)):
         reject(np.isnan(array), name, "is missing (NaN)", array, given)
         reject(np.isinf(array), name, "is infinite", array, given)
 
@@ -123,7 +125,7 @@ def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
         )
     if not len(array):
         raise ValueError(f"X_stress has no rows (shape={array.shape}).")
-    if not np.isfinite(array).all():
+    if not every(np.isfinite(array)):
         for name, column in zip(names or default_names(array.shape[1]), array.T, strict=True):
             require_finite(column, f"The stress {name!r}", X)
     return np.asfortranarray(array), names
@@ -176,7 +178,8 @@ def _check_count(array: Array, name: str, given: Any) -> Array:
     """Return whole counts. A count that is off by a rounding error is forgiven."""
     whole = np.rint(array)
     reject(array < 0, name, "is negative", array, given)
-    reject(np.abs(array - whole) > 1e-9, name, "is not a whole number", array, given)
+    if some(array != whole):
+        reject(np.abs(array - whole) > 1e-9, name, "is not a whole number", array, given)
     return whole
 
 
@@ -310,7 +313,7 @@ def make_target(
 
 def check_number(value: Any, name: str, *, positive: bool = False) -> float:
     """Check an option that is a finite number, zero or more (or above zero)."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {value!r}.")
     if value < 0 or (positive and value == 0):
         rule = "must be above zero" if positive else "must not be negative"
@@ -334,7 +337,7 @@ def check_fraction(value: Any, name: str) -> float:
 
 def check_choice(value: Any, name: str, choices: tuple[Any, ...]) -> None:
     """Check an option that has a few possible values."""
-    if np.ndim(value) or value not in choices:
+    if (not isinstance(value, bool | str) and np.ndim(value)) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.")
 
 

@@ -220,8 +220,11 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         if held_out:
             shares = unit_shares([self.estimator], X, y)
             folds = make_folds(self.cv, X, y, groups, self.random_state, by_unit, shares)
-        models = [with_beta(self.estimator, beta) for beta in betas]
-        trials = run_trials(models, X, y, folds, self.scoring)
+        models = {beta: with_beta(self.estimator, beta) for beta in betas}  # a repeat ties exactly
+        tried = dict(
+            zip(models, run_trials([*models.values()], X, y, folds, self.scoring), strict=True)
+        )
+        trials = [tried[beta] for beta in betas]
         notes = []
         if held_out:
             scores, note = mean_scores(trials, folds)
@@ -244,7 +247,7 @@ class BetaSearch(WrapperMixin, MetaEstimatorMixin, BaseEstimator):
         self.cv_results_ = _results(betas, values, trials)
         self.best_index_ = int(np.nanargmin(self.cv_results_["rank"]))
         self.best_beta_ = betas[self.best_index_]
-        self.best_estimator_ = fit_nest(models[self.best_index_], X, y, silent)
+        self.best_estimator_ = fit_nest(models[self.best_beta_], X, y, silent)
 
     def _warwick_jones(self, trials: list[Trial], betas: list[float]) -> Array:
         fitted = [trial.fitted for trial in trials if trial.fitted is not None]

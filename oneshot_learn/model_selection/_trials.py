@@ -12,10 +12,11 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold, LeaveOneOut, check_cv
 from sklearn.pipeline import Pipeline
 
-from .._core.fitting import fit_tables
+from .._core.fitting import Fits, fit_tables
 from .._core.inspected.lots import previous_rows
+from .._core.observation import Observation
 from .._core.solver.newton import Status
-from .._core.solver.table import Array, Index, Mask, Table
+from .._core.solver.table import SHARED_BETAS, Array, Index, Mask, Table
 from .._estimator.base import LifeEstimator
 from .._estimator.nested_fit import fit_nest, fit_transformers, require_estimate
 from .._estimator.validation import check_stress, check_table, default_names, make_rng
@@ -118,7 +119,7 @@ def make_folds(
     return folds
 
 
-@dataclass
+@dataclass(eq=False)
 class Trial:
     """How one model fared. ``fitted`` is None if it has no estimate on the whole test."""
 
@@ -127,6 +128,7 @@ class Trial:
     fitted: Any = None
     error: str = ""
     fold_errors: dict[int, str] = field(default_factory=dict)
+    whole: Fits | None = None  # the fit of the whole test, where a batch made it
 
 
 def run_trials(
@@ -139,22 +141,21 @@ def run_trials(
     """Fit models that differ only in beta to the whole test, and score them on the folds."""
     trials = [Trial(model, np.full(len(folds), np.nan)) for model in models]
     todo = [number for number, fold in enumerate(folds) if fold.devices]
-    batch = _Batch.of(models[0], X, y) if todo and scorer is None else None
-    shared = [number for number in todo if batch and batch.covers(folds[number])]
-    parts = {i: (folds[i].train.of(X, y), folds[i].test.of(X, y)) for i in {*todo} - {*shared}}
+    batch = _Batch.of(models[0], X, y)
+    shared = {i: folds[i] for i in todo if batch and not scorer and batch.covers(folds[i])}
+    parts = {i: (folds[i].train.of(X, y), folds[i].test.of(X, y)) for i in todo if i not in shared}
+    if batch:
+        batch.solve(trials, shared)
     for trial in trials:
         try:
-            if batch and shared:
-                fitted = batch.run(trial, {number: folds[number] for number in shared})
-            else:
-                fitted = fit_nest(clone(trial.model), X, y, silent=True)
+            fitted = batch.fitted(trial) if batch else fit_nest(clone(trial.model), X, y, True)
             trial.fitted = require_estimate(fitted)
         except ValueError as error:
             trial.error = str(error)
             trial.scores[:] = np.nan
             trial.fold_errors.clear()
             continue
-        settled = estimator_of(trial)._settled(estimator_of(trial)._table())
+        settled = estimator_of(trial)._settled(estimator_of(trial)._table()) if parts else {}
         for number, (train, test) in parts.items():
             try:
                 model = with_parameters(trial.model, **settled)
@@ -169,7 +170,7 @@ def run_trials(
 
 
 class _Batch:
-    """Solve a test and its folds together, where the estimator's input is the same in all."""
+    """Solve a test and its folds together, at many betas, where the estimator's input is the same in all."""
 
     def __init__(self, model: Any, X: Any, y: pd.DataFrame) -> None:
         self.X, self.y = X, y
@@ -211,42 +212,87 @@ class _Batch:
         n = np.array([np.bincount(part.rows, part.n, rows) for part in parts], dtype=float)
         return self.table._replace(K=K, n=n)
 
-    def run(self, trial: Trial, folds: dict[int, Fold]) -> Any:
-        """Score the folds into ``trial``, and return its model fitted to the whole test."""
-        estimator = clone(trial.model if self.head is None else trial.model[-1])
-        whole, numbers = self.table, list(folds)
+    def _estimator(self, trial: Trial) -> LifeEstimator:
+        return trial.model if self.head is None else trial.model[-1]
+
+    def solve(self, trials: list[Trial], folds: dict[int, Fold]) -> None:
+        """Fit the whole test for every trial, and score the folds into them."""
+        # Each step of the search has a fixed cost, which the betas share where they can.
+        low, high = SHARED_BETAS
+        betas = [self._estimator(trial).beta for trial in trials]
+        alike = [
+            t for t, b in zip(trials, betas, strict=True) if len(betas) > 1 and low <= b <= high
+        ]
+        groups = [[trial] for trial in trials if trial not in alike]
+        size = max(1, _CELLS // len(self.table.X))  # of a batch, in tests
+        many = max(1, size // (1 + len(folds)))
+        for group in groups + [alike[begin : begin + many] for begin in range(0, len(alike), many)]:
+            try:
+                self._solve(group, folds, size)
+            except ValueError as error:
+                for trial in group:
+                    trial.error = str(error)
+
+    def _solve(self, trials: list[Trial], folds: dict[int, Fold], size: int) -> None:
+        estimator, whole, numbers = self._estimator(trials[0]), self.table, list(folds)
         names = self.names or default_names(whole.X.shape[1])
         model, options = (
             estimator._build(estimator._settings(names, whole)),
             estimator._solver_options(),
         )
-        count, size = len(estimator._labels(model, names)), max(1, _CELLS // len(whole.X))
-        for begin in range(0, len(numbers), size):
+        count = len(estimator._labels(model, names))
+        for begin in range(0, len(numbers) or 1, size):
             chunk = numbers[begin : begin + size]
             # The whole test rides along with the first folds, at next to no cost.
             first = [] if begin else [Part(np.arange(len(whole.X)), whole.K, whole.n)]
             train = self._stack(first + [folds[number].train for number in chunk])
+            own = np.arange(len(trials) * train.batch).reshape(len(trials), -1)
             with np.errstate(all="ignore"):
                 if begin not in self.identified:
                     self.identified[begin] = model.identified(train)
-                fits = fit_tables(model, train, count, options, identified=self.identified[begin])
-            if first:
-                estimator._fit_table(whole, self.names, fits=fits)
-                require_estimate(estimator)
+                copies = own.ravel() % train.batch
+                if len(trials) > 1:
+                    betas = np.array([[self._estimator(trial).beta] for trial in trials])
+                    train = train.tests(copies)._replace(betas=betas.repeat(train.batch, axis=0))
+                fits = fit_tables(
+                    model, train, count, options, identified=self.identified[begin][copies]
+                )
             test = self._stack([folds[number].test for number in chunk])
-            with np.errstate(all="ignore"):
-                by_row = model.log_likelihood(fits.params[len(first) :], test)
-                totals = np.where(model.counted(test) > 0, by_row, 0.0).sum(axis=1)
-            for number, total, status in zip(chunk, totals, fits.status[len(first) :], strict=True):
-                if status == Status.CONVERGED:
-                    trial.scores[number] = total / folds[number].devices
-                else:
-                    trial.fold_errors[number] = _REASONS[Status(status)]
+            for trial, tests in zip(trials, own, strict=True):
+                if first:
+                    trial.whole = fits.take(tests[:1])
+                if chunk:
+                    _score(trial, model, fits.take(tests[len(first) :]), test, chunk, folds)
+
+    def fitted(self, trial: Trial) -> Any:
+        """Return the model of a trial that was solved, fitted to the whole test."""
+        if trial.whole is None or trial.error:
+            raise ValueError(trial.error)
+        estimator = clone(self._estimator(trial))
+        estimator._fit_table(self.table, self.names, fits=trial.whole)
         if self.head is None:
             return estimator
         fitted = copy(self.head)
         fitted.steps = [*fitted.steps[:-1], (fitted.steps[-1][0], estimator)]
         return fitted
+
+
+def _score(
+    trial: Trial,
+    model: Observation,
+    fits: Fits,
+    test: Table,
+    chunk: list[int],
+    folds: dict[int, Fold],
+) -> None:
+    with np.errstate(all="ignore"):
+        by_row = model.log_likelihood(fits.params, test)
+        totals = np.where(model.counted(test) > 0, by_row, 0.0).sum(axis=1)
+    for number, total, status in zip(chunk, totals, fits.status.tolist(), strict=True):
+        if status == Status.CONVERGED:
+            trial.scores[number] = total / folds[number].devices
+        else:
+            trial.fold_errors[number] = _REASONS[Status(status)]
 
 
 def mean_scores(trials: list[Trial], folds: list[Fold]) -> tuple[Array, str]:

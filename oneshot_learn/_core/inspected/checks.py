@@ -8,7 +8,7 @@ from scipy import special
 from ..life.design import with_intercept
 from ..life.life import Life
 from ..observation import Observation
-from ..solver.linalg import triangular_factor
+from ..solver.linalg import some, triangular_factor
 from ..solver.table import Array, Table, group_rows
 
 # A column this close to the span of the others carries only rounding error.
@@ -19,7 +19,7 @@ def _first_dependent(columns: Array) -> int | None:
     """Return the first column that the earlier ones explain."""
     R = triangular_factor(columns)
     dependent = R.diagonal() <= _DEPENDENT * np.hypot.reduce(R, axis=0)
-    return int(dependent.argmax()) if dependent.any() else None
+    return int(dependent.argmax()) if some(dependent) else None
 
 
 def outcome_defect(failed: float, survived: float) -> str | None:
@@ -83,7 +83,7 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
     width, n_params = scale.shape[1], scale.shape[1] + shape.shape[1] + fractions
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
     span = np.abs(log_tau).max()
-    v = log_tau / (span if span > 1e-12 else np.inf) - scale @ np.sin(np.arange(1.0, width + 1))
+    v = log_tau / (span if span > 1e-12 else np.inf) - scale.dot(np.sin(np.arange(1.0, width + 1)))
     columns = np.concatenate([scale.T, v * shape.T]).T
     dependent = _first_dependent(columns) if columns.size else None
     if dependent is None and not fractions:

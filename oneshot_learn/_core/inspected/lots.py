@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..solver.linalg import some
 from ..solver.table import Array, Index, Table, label_rows
 
 # A spell that starts this early, beside its end, follows a check at age 0.
@@ -125,7 +126,7 @@ def refuse_own_visits(table: Table, what: str) -> None:
 
 def miscounted(table: Table) -> str | None:
     """Return a caution if a readout of one test seems to count units that had already failed."""
-    if not table.since.any():
+    if not some(table.since):
         return None
     # After a readout the sign is an unchanged K; after a check at age 0, a since that is still 0.
     size = table.K - table.n * (table.tau == 0)

@@ -1,6 +1,7 @@
 """The loss of inspected tests, its derivatives, and the matrices J and K."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..life.jets import DUDS, IMMUNE, RATE, SHAPE, Jet
 from ..life.laws import Tails
 from ..life.lives import law_of
 from ..observation import LifeObjective, Observation, immune_guess
-from ..solver.linalg import dot_rows, every, trace
+from ..solver.linalg import dot_rows, every, some, trace
 from ..solver.table import Array, Index, Mask, Table, group_rows
 from . import loss as one_shot_loss
 from . import lots, starts
@@ -50,19 +51,23 @@ _BANDS, _BAND_ROWS = 20, 50
 
 def pooled(table: Table) -> Table:
     """Merge equal conditions, in an order that does not depend on the order given."""
-    later = [table.since] if table.since.any() else []
+    later = [table.since] if some(table.since) else []
     order, begins = group_rows([*table.X.T, *later, table.tau])
     if len(begins) == len(order) > _BLOCK:  # nothing to merge, and too large to be sensitive
         return table
     first = order[begins]
-    K, n = (np.add.reduceat(count[..., order], begins, axis=-1) for count in (table.K, table.n))
+    K, n = table.K.take(order, axis=-1), table.n.take(order, axis=-1)
+    if len(begins) < len(order):
+        K, n = np.add.reduceat(K, begins, axis=-1), np.add.reduceat(n, begins, axis=-1)
     since = table.since[first] if later else np.zeros(())
-    return Table(np.asfortranarray(table.X[first]), table.tau[first], K, n, since, table.drift)
+    return Table(
+        np.asfortranarray(table.X.take(first, axis=0)), table.tau[first], K, n, since, *table[5:]
+    )
 
 
-def _penalty(model: Observation, X: Array, share: Array, devices: Array) -> Array:
+def _penalty(model: Observation, table: Table, share: Array, devices: Array) -> Array:
     """Return the penalty's terms: each slope per standard deviation, and the mean log shape."""
-    life = model.life
+    life, X, beta = model.life, table.X, table.betas[:, 0] if table.betas.size else model.beta
     shape = life.log_shape(np.zeros((1, life.design(X[:1]).size)), X)[1][0]
     terms = np.zeros((len(share), life.stresses(X) + len(life.shape_columns) + 1, shape.shape[1]))
     terms[:, -1] = share @ shape
@@ -75,7 +80,7 @@ def _penalty(model: Observation, X: Array, share: Array, devices: Array) -> Arra
         terms[:, j, j + life.intercept + life.shape_intercept * (j >= X.shape[1])] = spread[
             :, column
         ]
-    return terms * np.sqrt(model.penalty / (1 + model.beta) / devices)[:, None, None]
+    return terms * np.sqrt(model.penalty / (1 + beta) / devices)[:, None, None]
 
 
 class InspectedObjective(LifeObjective):
@@ -85,31 +90,32 @@ class InspectedObjective(LifeObjective):
         batch, life = table.batch, model.life
         self.table = table = pooled(model.informative(table))
         X, tau, K, n = table[:4]
-        K = np.atleast_2d(K)
-        devices = K.sum(axis=1) * np.ones(batch)
-        self.share = K / devices[:, None]
-        weights = self.share[0] if batch == 1 else self.share.mean(axis=0)
+        K = K.reshape(-1, len(X))
+        total = K.sum(axis=1)
+        self.share, devices = K / total[:, None], total + np.zeros(batch)
+        weights = self.share[0] if len(K) == 1 else self.share.mean(axis=0)
         self.when = life.moment(tau)
-        self.since = life.moment(table.since) if table.since.any() else None
+        self.since = life.moment(table.since) if table.since.ndim else None
         self.log_tau = np.log(tau) if life.change_times else self.when.log_elapsed
         if life.duds:  # the rows at age 0 tell nothing of the family
             weights = weights * (tau > 0) / (weights @ (tau > 0))
             self.log_tau = np.log(np.where(tau > 0, tau, tau.max()))
-        frame = frame_of_rows(life, model.assumed, X, weights, weights @ self.log_tau)
-        penalty = _penalty(model, X, self.share, devices) if model.penalty else None
-        super().__init__(model, frame, devices, table.drift, penalty)
+        frame = frame_of_rows(life, model.assumed, X, weights, weights.dot(self.log_tau))
+        penalty = _penalty(model, table, self.share, devices) if model.penalty else None
+        super().__init__(model, frame, devices, table, penalty)
 
         self.convex &= self.since is None  # it is then a binomial regression
         self.design = frame.design(X)
         self.law = law_of(life.family, bool(life.fractions), self.since is not None)
-        size = np.where(K > 0, K, 1)
+        size = K + (K == 0)
         # Each row's share of the devices, and the fractions of it that failed and survived.
         self._cells = np.empty((3, len(X), batch))
         planes = self._cells.transpose(0, 2, 1)
         planes[0], planes[1], planes[2] = self.share, n / size, (K - n) / size
-        self.share, self.failed, survived = planes
-        entropy = one_shot_loss.entropy(self.failed, survived, self.beta)
+        self.share, self.failed, survived = planes[0], planes[1], planes[2]
+        entropy = one_shot_loss.entropy(self.failed, survived, self.beta_of(slice(None)))
         self.entropy = dot_rows(self.share, entropy)
+        self._divisor = np.zeros(batch) + (1 + self.betas)
         self.parts = [(self.design, self.when, self.since, self._cells)]
         if len(X) > _BLOCK:
             self.parts = [
@@ -132,22 +138,27 @@ class InspectedObjective(LifeObjective):
             sums = [self._summed(terms, theta[tests], which[tests], order) for tests in chunks]
             return [np.concatenate(parts) for parts in zip(*sums, strict=True)]
         total: list[Array] = []
+        beta = self.beta_of(which)
         for design, when, since, cells in self.parts:
             lives = self.life.under(design, theta, order)
             z = lives.index(lives.age(when), since and lives.age(since))
             at = self.law.tails(self.law.clipped(z.value))
-            cells = cells if cells.shape[2] == 1 else cells.take(which, axis=2)
-            part = terms(design, z, at, cells.transpose(0, 2, 1))
+            if cells.shape[2] > 1:
+                in_turn = every(which[1:] - which[:-1] == 1) and len(
+                    which
+                )  # then nothing is copied
+                cells = cells[..., which[0] : which[-1] + 1] if in_turn else cells.take(which, 2)
+            part = terms(design, z, at, cells.transpose(0, 2, 1), beta)
             total = [a + b for a, b in zip(total, part, strict=True)] if total else part
         return total
 
     def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
         loss, gradient, hessian = self._summed(self._loss, theta, which, 2)
-        return (loss + self.entropy[which]) / (1 + self.beta), gradient, hessian
+        return (loss + self.entropy[which]) / self._divisor[which], gradient, hessian
 
-    def _loss(self, design: Design, z: Jet, at: Tails, cells: Array) -> list[Array]:
+    def _loss(self, design: Design, z: Jet, at: Tails, cells: Array, beta: Any) -> list[Array]:
         share = cells[0]
-        value, first, second = one_shot_loss.derivatives(at, cells[1], cells[2], self.beta)
+        value, first, second = one_shot_loss.derivatives(at, cells[1], cells[2], beta)
         z = z.through(value, first * share, second * share)
         return [dot_rows(share, value), design.vector(z.first), design.matrix(z.second)]
 
@@ -158,8 +169,10 @@ class InspectedObjective(LifeObjective):
         matrices = self._summed(self._information, theta, which, 1)
         return matrices[0], matrices[-1]
 
-    def _information(self, design: Design, z: Jet, at: Tails, cells: Array) -> list[Array]:
-        weights = one_shot_loss.information_weights(at, self.beta)[: 2 if self.beta else 1]
+    def _information(
+        self, design: Design, z: Jet, at: Tails, cells: Array, beta: Any
+    ) -> list[Array]:
+        weights = one_shot_loss.information_weights(at, beta)[: 2 if self.beta else 1]
         return [design.matrix(z.outer(weight * cells[0])) for weight in weights]
 
     def _groups(
@@ -171,9 +184,9 @@ class InspectedObjective(LifeObjective):
         """
         life, rows = self.life, slice(None, None, stride)
         theta: Array = np.zeros((len(which), self.size))
-        K = self.share[which] * self.devices[which, None]
-        failed: Array = self.failed[which]
-        smooth: Array = (failed * K + 0.5) / (K + 1)
+        share, failed = self._cells[:2].take(which, 2).transpose(0, 2, 1)
+        K = share * self.devices[which, None]
+        smooth: Array = (failed * K + 0.5) / (K + 1.0)
         if self.since is not None:
             failed = smooth = lots.cumulative(self.table, (failed * K + 0.2) / (K + 0.4 + (K == 0)))
         if life.fractions:
@@ -196,7 +209,7 @@ class InspectedObjective(LifeObjective):
             scale.intercept and shape.intercept and not self.frame.is_assumed(SHAPE),
             design.offsets[SHAPE] if self.frame.is_assumed(SHAPE) else None,
             columns[:, 0, scale.place],
-            np.broadcast_to(Z, (design.count, Z.shape[1])),
+            Z.repeat(design.count // len(Z), axis=0),
             self.precision[scale.place, scale.place],
             self.log_tau[rows] - offset[:, 0],
             K[:, rows],
@@ -206,6 +219,10 @@ class InspectedObjective(LifeObjective):
         return groups, theta
 
     def start(self, which: Index) -> Array:
+        if len(which) > (size := max(1, 2 * _BLOCK // self.design.count)):
+            return np.concatenate(
+                [self.start(which[i : i + size]) for i in range(0, len(which), size)]
+            )
         groups, theta = self._groups(which)
         line = starts.regression_start(groups)
         theta[:, : line.shape[1]] = line
@@ -215,7 +232,7 @@ class InspectedObjective(LifeObjective):
         if self.convex:
             return np.zeros(len(loss), dtype=np.intp)
         groups, shape = (self.share > 0).sum(axis=1), self.frame.blocks[SHAPE].place
-        misfit = 2 * self.devices * loss / 0.5**self.beta / np.maximum(groups - self.size, 1)
+        misfit = 2 * loss / self.unit / np.maximum(groups - self.size, 1)
         looseness = np.sqrt(trace(covariance[:, shape, shape]))
         both = misfit * looseness
         if self.beta == 0:
@@ -240,7 +257,9 @@ class InspectedObjective(LifeObjective):
         bend, strain = _REGULAR if simple else _REGULAR_STRICT
         minority = dot_rows(K, np.minimum(failed, 1 - failed))
         total = misfit * np.maximum((K > 0).sum(axis=1) - self.size, 1)
-        calm = (self.beta * total < strain * minority) & (minority >= _MINORITY * self.size)
+        calm = ((self._divisor[which] - 1) * total < strain * minority) & (
+            minority >= _MINORITY * self.size
+        )
         calm &= misfit < _LIKELIHOOD_MISFIT
         if self.design.count >= _BANDS * _BAND_ROWS and len(which):
             bend, banded = _REGULAR_STRICT[0], self._summed(self._bands, theta, which, 0)
@@ -250,7 +269,7 @@ class InspectedObjective(LifeObjective):
             calm[calm] = self.bends_as_expected(theta[calm], which[calm], bend)
         return calm
 
-    def _bands(self, design: Design, z: Jet, at: Tails, cells: Array) -> list[Array]:
+    def _bands(self, design: Design, z: Jet, at: Tails, cells: Array, beta: Any) -> list[Array]:
         """Sum the excess of failures, and its variance, in bands of the chance of failure."""
         F, size = np.exp(at.log_F), len(z.value) * _BANDS
         band = (F * (_BANDS - 1e-9)).astype(np.intp) + np.arange(0, size, _BANDS)[:, None]
@@ -267,7 +286,7 @@ class InspectedObjective(LifeObjective):
             lines = starts.scattered_starts(groups, affordable, seed=count)
             width = lines.shape[2]
             if self.beta and groups.free_line:
-                step = starts.step_start(groups, theta[:, :width], self.beta)
+                step = starts.step_start(groups, theta[:, :width], self.beta_of(which))
                 lines = np.concatenate([lines, step[:, None]], axis=1)
             found.append(guess[:, None].repeat(lines.shape[1], axis=1))
             found[-1][..., :width] = lines

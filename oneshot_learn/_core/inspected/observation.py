@@ -8,7 +8,7 @@ import numpy as np
 from ..life.laws import Law, Tails
 from ..life.lives import law_of
 from ..observation import OR_ASSUME, Observation
-from ..solver.linalg import solve_positive
+from ..solver.linalg import solve_positive, some
 from ..solver.table import Array, Index, Mask, Table
 from . import checks, lots, totals
 from . import loss as one_shot_loss
@@ -42,7 +42,7 @@ class Inspected(Observation):
 
     def index(self, params: Array, table: Table, order: int = 1) -> tuple[Law, Array, Array]:
         """Return a law, the ``z`` at which it gives each row's chance, and the gradient."""
-        since = table.since if table.since.any() else None
+        since = table.since if some(table.since) else None
         law = law_of(self.life.family, bool(self.life.fractions), since is not None)
         return law, *self.life.index(params, table.X, table.tau, since, order)
 
@@ -62,20 +62,20 @@ class Inspected(Observation):
 
     def objective(self, table: Table) -> InspectedObjective:
         # In a batch of folds, the first test is the whole one.
-        if not self.beta and table.since.any() and lots.own_visits(table.tests(0)):
+        if not self.beta and some(table.since) and lots.own_visits(table.tests(0)):
             return _OwnVisitsObjective(self, table)
         return InspectedObjective(self, table)
 
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
         table = self.informative(table)
-        aged = table.rows(table.tau > 0)
-        problem = checks.outcome_defect(aged.n.sum(), (aged.K - aged.n).sum())
+        aged = table.tau > 0
+        problem = checks.outcome_defect(table.n.dot(aged), (table.K - table.n).dot(aged))
         flaw = None if problem else checks.design_defect(self, table, names)
         return problem or (flaw and flaw + OR_ASSUME)
 
     def identified(self, table: Table) -> Mask:
         aged, names = table.tau > 0, [""] * table.X.shape[1]
-        mixed = (aged & (table.n > 0)).any(axis=-1) & (aged & (table.n < table.K)).any(axis=-1)
+        mixed = (table.n.dot(aged) > 0) & ((table.K - table.n).dot(aged) > 0)
         verdicts: dict[bytes, bool] = {}
         present = np.atleast_2d(self.counted(table)) > 0
         for rows in present:

@@ -40,7 +40,7 @@ def _regress(
         gram = weights @ (design[:, :, None] * design[:, None, :]).reshape(rows, -1)
     else:
         gram = (design.T * weights[:, None]) @ design
-    moments = np.stack([(weights * target) @ design for target in targets], axis=-1)
+    moments = np.array([(weights * target).dot(design) for target in targets]).transpose(1, 2, 0)
     solution = solve_positive(gram.reshape(len(weights), width, width) + ridge, moments)[0]
     return [solution[..., j] for j in range(len(targets))]
 
@@ -54,11 +54,12 @@ def _slope(groups: Groups, z: Array, weights: Array) -> tuple[Array, Array, Arra
     of_time, of_z = _regress(design, weights, groups.log_tau, z, ridge=groups.precision)
     if not groups.free_line:
         return np.ones((len(z), 1)), of_time, of_z
-    time = groups.log_tau - of_time @ design.T
-    spread = dot_rows(weights * time, time)
+    time = groups.log_tau - design.dot(of_time.T).T
+    moment = weights * time
+    spread = dot_rows(moment, time)
     # Noise can make the slope negative; start then from a gentle rise.
     floor = 0.1 * np.sqrt(weights.sum(axis=1) / spread)
-    return np.maximum(dot_rows(weights * time, z) / spread, floor)[:, None], of_time, of_z
+    return np.maximum(dot_rows(moment, z) / spread, floor)[:, None], of_time, of_z
 
 
 def _with_shape(groups: Groups, failed: Array, weights: Array, shape: Array) -> Array:
@@ -114,7 +115,7 @@ def scattered_starts(groups: Groups, count: int, seed: int) -> Array:
     return np.concatenate([scale, shape], axis=1).reshape(tests, count, -1)
 
 
-def step_start(groups: Groups, theta: Array, beta: float) -> Array:
+def step_start(groups: Groups, theta: Array, beta: Array | float) -> Array:
     """Return the best near-step function with the stress effects of ``theta``.
 
     In the limit every device fails at the same age: all groups before one are fitted by 0, all

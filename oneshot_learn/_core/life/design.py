@@ -16,8 +16,8 @@ def with_intercept(X: Array, intercept: bool) -> Array:
     """Prepend a column of ones, if the model has intercepts."""
     if not intercept:
         return X
-    design = np.ones((len(X), X.shape[1] + 1), order="F")
-    design[:, 1:] = X
+    design = np.empty((len(X), X.shape[1] + 1), order="F")
+    design[:, 0], design[:, 1:] = 1.0, X
     return design
 
 
@@ -63,7 +63,7 @@ class Design:
                 place, Z = self.columns[c]
                 # With many tests of few rows, NumPy is far quicker along the tests.
                 few = len(theta) > self.count
-                at[c] = (Z @ theta.T[place]).T if few else np.dot(theta[:, place], Z.T)
+                at[c] = Z.dot(theta.T[place]).T if few else theta[:, place].dot(Z.T)
                 if c in self._shifted:
                     at[c] = at[c] + offset
             else:
@@ -89,33 +89,37 @@ class Design:
     @cached_property
     def _stacked(self) -> Array:
         stacked = np.zeros((len(self.columns), self.count, self.size))
-        for plane, (place, Z) in zip(stacked, self.columns.values(), strict=True):
-            plane[:, place] = Z
-        return stacked
+        for k, (place, Z) in enumerate(self.columns.values()):
+            stacked[k, :, place] = Z
+        return stacked.reshape(len(self.columns) * self.count, self.size)
+
+    @cached_property
+    def _pairs(self) -> list[tuple[int, int]]:
+        return list(combinations_with_replacement(self.columns, 2))
 
     @cached_property
     def _products(self) -> Array:
-        blocks = list(combinations_with_replacement(self.columns.values(), 2))
-        planes = np.zeros((self.size, self.size, len(blocks), self.count))
-        for k, ((left, a), (right, b)) in enumerate(blocks):
+        planes = np.zeros((self.size, self.size, len(self._pairs), self.count))
+        for k, (i, j) in enumerate(self._pairs):
+            (left, a), (right, b) = self.columns[i], self.columns[j]
             planes[left, right, k] = product = a.T[:, None] * b.T
-            planes[right, left, k] = product.swapaxes(0, 1)
+            if i != j:
+                planes[right, left, k] = product.swapaxes(0, 1)
         return planes.reshape(self.size**2, -1).T
 
     def vector(self, first: First) -> Array:
         """Sum derivatives ``(batch, rows)`` over the rows, into a gradient."""
         if self.count <= FEW_ROWS:
-            stacked = self._stacked.reshape(-1, self.size)
-            return np.concatenate([first[c] for c in self.columns], axis=1) @ stacked
+            return np.concatenate([first[c] for c in self.columns], axis=1).dot(self._stacked)
         parts = [_summed(first[c], Z) for c, (_, Z) in self.columns.items()]
         return np.concatenate(parts, axis=1)
 
     def matrix(self, second: Second | None) -> Array:
         """Sum second derivatives ``(batch, rows)`` over the rows, into a Hessian."""
         assert second is not None
-        pairs = list(combinations_with_replacement(self.columns, 2))
+        pairs = self._pairs
         if self.count <= FEW_ROWS:
-            flat = np.concatenate([second[pair] for pair in pairs], axis=1) @ self._products
+            flat = np.concatenate([second[pair] for pair in pairs], axis=1).dot(self._products)
             return flat.reshape(-1, self.size, self.size)
         matrix = np.empty((len(second[pairs[0]]), self.size, self.size))
         for i, j in pairs:

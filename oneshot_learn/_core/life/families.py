@@ -63,7 +63,7 @@ class Family(ABC):
 
         Returns ``s``, and what to add to ``c`` to get the log scale.
         """
-        return self.steepening * np.log(slope), np.zeros_like(slope)
+        return self.steepening * np.log(slope), np.zeros(np.shape(slope))
 
 
 class LogLocationScale(Family):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..solver.assumptions import Assumption, Assumptions
-from ..solver.linalg import triangular_factor
+from ..solver.linalg import some, triangular_factor
 from ..solver.table import Array
 from .design import Design, with_intercept
 from .jets import RATE, SHAPE, SLOPE
@@ -37,8 +37,8 @@ class _Block(NamedTuple):
         if self.columns:
             centred = (X if len(self.columns) == X.shape[1] else X[:, self.columns]) - self.centre
             if self.whitening.size:
-                Z = (self.whitening.T @ centred.T).T  # keeps each column contiguous
-            if self.known.any():
+                Z = self.whitening.T.dot(centred.T).T  # keeps each column contiguous
+            if some(self.known):
                 offset = offset + centred @ self.known
         return with_intercept(Z, self.intercept), offset
 
@@ -74,10 +74,10 @@ class Frame:
             place = slice(column, column + free + whitening.shape[1])
             self.to_user[slopes, column + free : place.stop], self.shift[slopes] = whitening, known
             if intercept:
-                self.shift[row] = constant - centre @ known
+                self.shift[row] = constant - centre.dot(known)
             if free:
                 self.to_user[row, column] = 1.0
-                self.to_user[row, column + 1 : place.stop] = -centre @ whitening
+                self.to_user[row, column + 1 : place.stop] = -centre.dot(whitening)
             self.blocks[coordinate] = _Block(
                 columns, place, free, constant, centre, known, whitening
             )
@@ -93,7 +93,7 @@ class Frame:
         if scale and scale.columns == columns and not self.assumed:
             return scale.centre, scale.known, scale.whitening
         X = X if len(columns) == X.shape[1] else X[:, columns]
-        centre = weights @ X if centred else np.zeros(len(columns))
+        centre = weights.dot(X) if centred else np.zeros(len(columns))
         known, sd = np.zeros(len(columns)), np.full(len(columns), np.inf)
         for place, mid, spread in self.assumed.values():
             if slopes.start <= place < slopes.stop:

@@ -29,7 +29,7 @@ class Law(ABC):
 
     def clipped(self, z: Array) -> Array:
         """Bring ``z`` within ``z_range``."""
-        return np.minimum(np.maximum(z, self.z_range[0]), self.z_range[1])
+        return z.clip(*self.z_range)
 
     @abstractmethod
     def tails(self, z: Array) -> Tails:
@@ -65,7 +65,7 @@ class Normal(Law):
         small = np.exp(log_small)
         log_large = np.log1p(-small)
         outer = np.sqrt(2 / np.pi) / scaled
-        inner = np.where(small > 0, outer * small / (1 - small), 0.0)
+        inner = np.fmax(outer * small / (1.0 - small), 0.0)  # which is NaN at infinity
         left = z < 0
         return Tails(
             np.where(left, log_small, log_large),
@@ -114,17 +114,17 @@ class SmallestExtreme(Law):
     def tails(self, z: Array) -> Tails:
         u = np.exp(z)
         # Below -700, F equals u to the last digit and may underflow; above 800, R is zero.
-        usable = np.minimum(np.maximum(u, _LEAST), 800.0)
-        odds = 1 / np.expm1(usable)  # of survival
-        log_F = np.minimum(z + 700, 0.0) - np.log1p(odds)
-        return Tails(log_F, -u, usable * odds, u, 1 - u)
+        usable = u.clip(_LEAST, 800.0)
+        odds = 1.0 / np.expm1(usable)  # of survival
+        log_F = (z + 700.0).clip(-np.inf, 0.0) - np.log1p(odds)
+        return Tails(log_F, -u, usable * odds, u, 1.0 - u)
 
     def quantile(self, q: Array) -> Array:
         return np.log(-np.log1p(-q))
 
     def log_density(self, z: Array) -> tuple[Array, Array, Array]:
         u = np.exp(z)
-        return z - u, 1 - u, -u
+        return z - u, 1.0 - u, -u
 
     def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
         return np.log1p(np.maximum(tilt, 0)), _reach(1 + tilt), np.full_like(tilt, 4.0)

@@ -1,5 +1,7 @@
 """Linear algebra on stacks of small matrices, where one bad matrix must not stop the rest."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -8,6 +10,7 @@ from .table import Array, Mask
 # A pivot this small beside its diagonal element is rounding error.
 _SINGULAR = 1e-14
 _VECDOT = getattr(np, "vecdot", None)  # from NumPy 2
+_ONES = np.ones(16)
 
 
 def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
@@ -24,23 +27,29 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     # Gauss-Jordan elimination, with the batch as the contiguous axis.
     work = np.empty((p, p + b.shape[-1], len(A)))
     work[:, :p], work[:, p:] = A.transpose(1, 2, 0), b.transpose(1, 2, 0)
+    diagonal = work.reshape(p * work.shape[1], len(A))[
+        :: work.shape[1] + 1
+    ]  # a view, which ends as the pivots
+    least = _SINGULAR * np.abs(diagonal)
     for j in range(p):
         row = work[j, j + 1 :] / work[j, j]
         work[:, j + 1 :] -= work[:, j, None] * row
         work[j, j + 1 :] = row
-    pivots = work.diagonal()
-    clear = pivots > _SINGULAR * np.abs(A.diagonal(axis1=1, axis2=2))
-    return work[:, p:].transpose(2, 0, 1), np.asarray(clear.all(axis=1))
+    return work[:, p:].transpose(2, 0, 1), np.logical_and.reduce(diagonal > least)
 
 
 def inverse_positive(A: Array) -> Array:
     """Invert symmetric matrices; one that is not positive definite gives NaN."""
     inverse, positive = solve_positive(A, np.eye(A.shape[-1])[None])
-    return np.where(positive[:, None, None], inverse, np.nan)
+    return inverse if every(positive) else np.where(positive[:, None, None], inverse, np.nan)
 
 
 def square_root(A: Array) -> Array:
     """Return ``L`` with ``L @ L.T == A``, for a finite positive semi-definite ``A``."""
+    if A.shape[:-2] == (1,) and A.size:
+        factor, failed = lapack.dpotrf(A[0], lower=True)
+        if not failed:
+            return factor[None]
     try:
         return np.linalg.cholesky(A)
     except np.linalg.LinAlgError:  # some are singular
@@ -55,6 +64,8 @@ def dot_rows(a: Array, b: Array) -> Array:
     """Return the inner products along the last axis."""
     if a.size < 512 and _VECDOT:  # for a small array, einsum's own setting up costs more
         return _VECDOT(a, b)
+    if a.ndim == b.ndim == 2 and a.shape[1] <= len(_ONES):  # and a short axis is slow in both
+        return (a * b).dot(_ONES[: a.shape[1]])
     return np.einsum("...i,...i->...", a, b)
 
 
@@ -68,6 +79,11 @@ def every(mask: Mask) -> bool:
     return np.count_nonzero(mask) == mask.size
 
 
+def some(values: Any) -> bool:
+    """Say whether any is true or not zero, likewise."""
+    return np.count_nonzero(values) > 0
+
+
 def triangular_factor(columns: Array) -> Array:
     """Return the square ``R`` of a QR decomposition, with a diagonal that is not negative."""
     width = columns.shape[1]
@@ -76,4 +92,4 @@ def triangular_factor(columns: Array) -> Array:
         stacked = np.concatenate([R, columns[begin : begin + 4096]])
         # Stacked on a triangle, the reflectors are zero below the diagonal of the top square.
         R = lapack.dgeqrf(stacked)[0][:width]
-    return R * np.where(R.diagonal() < 0, -1.0, 1.0)[:, None]
+    return R * np.copysign(1.0, R.diagonal())[:, None]

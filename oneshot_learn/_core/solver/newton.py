@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .linalg import dot_rows, every, solve_positive
+from .linalg import dot_rows, every, solve_positive, some
 from .table import Array, Index, Mask
 
 # Parameters are logs, on whitened columns: beyond this their exponentials overflow.
@@ -21,6 +21,9 @@ _LOOSEST = 1e-4
 _FORESEEN = 1e-3
 # After this many iterations, a run is not expected to gain more than _HOPE Newton steps' worth.
 _GRACE, _HOPE = 4, 30.0
+# A run is heading for a known minimum if Newton's step foretells both its place and its depth to
+# within this share of the way.
+_AIM = 0.2
 
 
 class Status(IntEnum):
@@ -66,21 +69,21 @@ class Descent(NamedTuple):
         self.theta[index], self.loss[index], self.status[index], self.n_iter[index] = runs
 
 
-def _direction(gradient: Array, hessian: Array) -> tuple[Array, Mask]:
-    """Return a descent step, and whether it is the true Newton step."""
+def _direction(gradient: Array, hessian: Array) -> tuple[Array, Array, Mask]:
+    """Return a descent step, the fall that the gradient promises, and whether it is Newton's."""
     solution, newton = solve_positive(hessian, gradient[..., None])
-    step = -solution[..., 0]
+    uphill = solution[..., 0]
     if not every(newton):
         # Taking the size of each curvature turns a saddle's attraction into escape.
-        bent = ~newton
-        H = hessian[bent]
-        size = np.abs(H).max(axis=2)
-        size = np.sqrt(np.maximum(size, 1e-8 * size.max(axis=1, keepdims=True) + 1e-300))
-        values, vectors = np.linalg.eigh(H / size[:, :, None] / size[:, None, :])
-        along = np.einsum("bij,bi->bj", vectors, gradient[bent] / size)
+        bent = (~newton).nonzero()[0]
+        H = hessian.take(bent, axis=0).T.copy()  # NumPy is far quicker along the runs
+        size = np.abs(H).max(axis=0)
+        size = np.sqrt(np.maximum(size, 1e-8 * size.max(axis=0) + 1e-300))
+        values, vectors = np.linalg.eigh((H / size / size[:, None]).T)
+        along = np.einsum("bij,bi->bj", vectors, gradient.take(bent, axis=0) / size.T)
         along /= np.maximum(np.abs(values), 1e-12)
-        step[bent] = -np.einsum("bij,bj->bi", vectors, along) / size
-    return step, newton
+        uphill[bent] = np.einsum("bij,bj->bi", vectors, along) / size.T
+    return -uphill, dot_rows(gradient, uphill), newton
 
 
 def _finite(loss: Array, gradient: Array, hessian: Array) -> Mask:
@@ -88,7 +91,7 @@ def _finite(loss: Array, gradient: Array, hessian: Array) -> Mask:
         total = loss[0] + sum(gradient[0].tolist()) + sum(hessian.ravel().tolist())
         return np.array([math.isfinite(total)])
     ones = np.ones(hessian.shape[1] ** 2)  # a product is far quicker than a sum over short axes
-    total = gradient @ ones[: gradient.shape[1]] + hessian.reshape(-1, len(ones)) @ ones
+    total = gradient.dot(ones[: gradient.shape[1]]) + hessian.reshape(-1, len(ones)).dot(ones)
     return np.isfinite(loss + total)
 
 
@@ -102,70 +105,86 @@ def descend(
     which: Index,
     tol: float,
     max_iter: int,
-    ceiling: Array | None = None,
+    known: Descent | None = None,
 ) -> Descent:
     """Descend from ``start[i]`` on problem ``which[i]``, for every ``i`` at once.
 
     A run converges when its Hessian is positive definite and its Newton step is at most ``tol``
     and shrinking fast, or the next one will be far below it. The test is on the step, not on the
     gradient, because the gradient also vanishes on the way to infinity. Finished runs leave the
-    batch, and so do those that crawl with no prospect of getting below their ``ceiling``.
+    batch. Given the minimum that is ``known`` for each run, so do those that crawl with no
+    prospect of getting below it; and one that is plainly heading for it ends there at once.
     """
     tol = min(tol, _LOOSEST)
-    loss, gradient, hessian = problem.evaluate(start, which)
+    first = problem.evaluate(start, which)
     end = Descent(
         start.copy(),
-        np.zeros(len(start)) + np.inf,
-        np.zeros(len(start), dtype=np.int8) + np.int8(_UNBOUNDED),
+        np.full(len(start), np.inf),
+        np.full(len(start), _UNBOUNDED, dtype=np.int8),
         np.zeros(len(start), dtype=np.intp),
     )
-    live = _finite(loss, gradient, hessian).nonzero()[0]
-    theta, loss, gradient, hessian, which = _take(live, start, loss, gradient, hessian, which)
+    live = _finite(*first).nonzero()[0]
+    theta, (loss, gradient, hessian) = start.copy(), first
+    if len(live) < len(start):
+        theta, which, loss, gradient, hessian = _take(live, start, which, *first)
+    step, gain, newton = _direction(gradient, hessian)
     flatness = problem.flatness[which]
     previous = np.zeros(len(live))  # the last step, if it was a whole Newton step
     radius = previous + 1
 
     for iteration in range(1, max_iter + 1 if len(live) else 0):
-        step, newton = _direction(gradient, hessian)
-        square, gain = dot_rows(step, step), -dot_rows(gradient, step)
+        square = dot_rows(step, step)
         length = np.sqrt(square)
         go = (gain > flatness * square) & (radius >= 1e-10) & (dot_rows(theta, theta) <= _LIMIT**2)
-        if ceiling is not None and iteration > _GRACE:
-            go &= ~(loss - _HOPE * gain > ceiling[live])
-        close = converged = newton & (length < _LOOSEST)
-        if np.count_nonzero(close):
+        close = newton & (length < _LOOSEST)
+        converged = close.copy()
+        if some(close):
             slow = np.where(previous > 0, _NOISE, min(tol, _NOISE))
             converged = close & (length <= np.where(length < 0.1 * previous, tol, slow))
             converged |= close & (square * length < _FORESEEN * tol * previous**2)
+        if known is not None:
+            excess = loss - known.loss[live]
+            if iteration > _GRACE:
+                go &= ~(excess > _HOPE * gain)
+            aimed = (newton & (np.abs(2 * excess - gain) < _AIM * gain)).nonzero()[0]
+            if len(aimed):
+                way = known.theta[live[aimed]] - theta[aimed]
+                miss = way - step[aimed]
+                hit = dot_rows(miss, miss) < _AIM**2 * square[aimed]
+                aimed = aimed[hit]
+                step[aimed], gain[aimed], converged[aimed] = way[hit], 2 * excess[aimed], True
         stay = go > converged
         if iteration == max_iter or not every(stay):
-            done = slice(None) if iteration == max_iter else (~stay).nonzero()[0]
-            ended, won = live[done], converged[done]
-            end.theta[ended] = theta[done] + np.where(won[:, None], step[done], 0.0)
-            end.loss[ended] = loss[done] - np.where(won, gain[done] / 2, 0.0)
+            done = (~stay | (iteration == max_iter)).nonzero()[0]
+            ended, won, at, last = _take(done, live, converged, theta, step)
+            end.theta[ended] = np.where(won[:, None], at + last, at)
+            end.loss[ended] = np.where(converged, loss - gain / 2, loss)[done]
             end.status[ended] = np.where(won, 0, np.where(go[done], _MAX_ITER, _UNBOUNDED))
             end.n_iter[ended] = iteration
             if len(ended) == len(live):
                 break
             kept = stay.nonzero()[0]
-            live, which, theta, loss, gradient = _take(kept, live, which, theta, loss, gradient)
-            hessian, step, newton, close = _take(kept, hessian, step, newton, close)
-            length, gain, radius, flatness = _take(kept, length, gain, radius, flatness)
+            live, which, theta, loss, flatness = _take(kept, live, which, theta, loss, flatness)
+            step, gain, newton = _take(kept, step, gain, newton)
+            close, length, radius = _take(kept, close, length, radius)
 
         share = np.minimum(1.0, radius / length)
         trial = theta + share[:, None] * step
-        new = problem.evaluate(trial, which)
+        new, gradient, hessian = problem.evaluate(trial, which)
         whole, taken = newton & (radius >= length), share * length
-        rise, finite = new[0] - loss + 1e-4 * share * gain, _finite(*new)
+        rise, finite = new - loss + 1e-4 * share * gain, _finite(new, gradient, hessian)
         accepted = (rise <= 0) & finite
         if not every(accepted):
             # Near a minimum the fall is lost in rounding, and the quadratic model is exact.
             slack = np.where(whole & close, 1e-9, 1e-14) * np.abs(loss) + 1e-15 * whole
             accepted = (rise <= slack) & finite
-            back = (~accepted).nonzero()[0]
-            for value, old in zip((trial, *new), (theta, loss, gradient, hessian), strict=True):
-                value[back] = old[back]
-            radius[back], taken[back] = 0.3 * taken[back], 0.0
-        theta, (loss, gradient, hessian) = trial, new
+            radius, taken = np.where(accepted, radius, 0.3 * taken), np.where(accepted, taken, 0.0)
+        if every(accepted):
+            theta, loss, (step, gain, newton) = trial, new, _direction(gradient, hessian)
+        elif len(moved := accepted.nonzero()[0]):  # the others keep their direction
+            theta[moved], loss[moved], gradient, hessian = _take(
+                moved, trial, new, gradient, hessian
+            )
+            step[moved], gain[moved], newton[moved] = _direction(gradient, hessian)
         previous, radius = taken * whole, np.maximum(radius, 2 * taken)
     return end

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .linalg import inverse_positive, solve_positive, trace
+from .linalg import every, inverse_positive, solve_positive, trace
 from .table import Array, Index, Mask
 
 # A working parameter whose standard error exceeds this is, for every purpose, at infinity.
@@ -23,6 +23,9 @@ class Objective(ABC):
     Attributes
     ----------
     beta : float
+        It chooses among the formulas and the rules.
+    betas : float, or ndarray of shape (batch,)
+        It enters them. This is ``beta`` itself, unless each test has its own.
     devices : ndarray of shape (batch,)
     to_user, shift : ndarray of shapes (p, size) and (p,)
         The user's parameters are ``to_user @ theta + shift``. A fixed one has a row of zeros.
@@ -34,14 +37,22 @@ class Objective(ABC):
     # says nothing of rival minima; their own profiles show where those are.
     logits: Sequence[int] = ()
 
-    def __init__(self, beta: float, devices: Array, to_user: Array, shift: Array) -> None:
+    def __init__(
+        self, beta: float, devices: Array, to_user: Array, shift: Array, betas: Array | None = None
+    ) -> None:
         self.beta = beta
+        self.betas = beta if betas is None else betas
         self.devices = devices
         self.to_user = to_user
         self.shift = shift
         self.size = to_user.shape[1]
         # Each outcome's weight is its probability to the power beta, which flattens the loss.
-        self.flatness = 0.5**beta / (devices * _LARGEST_ERROR**2)
+        self.unit = 0.5**self.betas / devices  # the loss that is worth one of log-likelihood
+        self.flatness = self.unit / _LARGEST_ERROR**2
+
+    def beta_of(self, which: Index | slice) -> Array | float:
+        """Return the beta of these tests: a column, or one number for all."""
+        return self.betas[which, None] if isinstance(self.betas, np.ndarray) else self.betas
 
     @cached_property
     def from_user(self) -> Array:
@@ -53,12 +64,16 @@ class Objective(ABC):
     def user_root(self, root: Array) -> Array:
         """Convert roots of working covariances to square ones of the user's."""
         padded = np.zeros((len(root), len(self.shift), len(self.shift)))
-        padded[..., : self.size] = self.to_user @ root
+        # One product for the whole batch is far quicker than one for each test.
+        columns = root.transpose(0, 2, 1).reshape(len(root) * self.size, self.size)
+        padded.transpose(0, 2, 1)[:, : self.size] = columns.dot(self.to_user.T).reshape(
+            len(root), self.size, len(self.shift)
+        )
         return padded
 
     def user_params(self, theta: Array) -> Array:
         """Convert working parameters to the user's."""
-        return theta @ self.to_user.T + self.shift
+        return theta.dot(self.to_user.T) + self.shift
 
     def working_params(self, params: Array) -> Array:
         """Convert the user's parameters to working ones."""
@@ -68,7 +83,8 @@ class Objective(ABC):
         """Return the working parameters' sandwich covariance; NaN where it is undetermined."""
         J, K = self.information(theta, which)
         inverse = inverse_positive(J)
-        inverse[~(trace(inverse) * self.flatness[which] < 1)] = np.nan
+        if not every(determined := trace(inverse) * self.flatness[which] < 1):
+            inverse[~determined] = np.nan
         return (inverse if K is J else inverse @ K @ inverse) / self.devices[which, None, None]
 
     def bends_as_expected(self, theta: Array, which: Index, share: float) -> Mask:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .linalg import every, some
 from .newton import Descent, Status, descend
 from .objective import Objective
 from .table import Array, Index, Mask
@@ -30,31 +31,43 @@ class Solution(NamedTuple):
     loss: Array
 
 
+class Options(NamedTuple):
+    """How hard to search."""
+
+    tol: float
+    max_iter: int
+    # Accept the first minimum found, and give only one more round to tests that have none.
+    quick: bool = False
+
+
+def _checked(objective: Objective, runs: Descent, which: Index) -> Array:
+    """Return the covariances, and demote the runs that stopped on a flat."""
+    good = runs.status == _CONVERGED
+    if every(good):
+        covariance = objective.covariance(runs.theta, which)
+    else:
+        covariance = np.full((len(which), objective.size, objective.size), np.nan)
+        if some(good):
+            covariance[good] = objective.covariance(runs.theta[good], which[good])
+    if not every(finite := np.isfinite(covariance)):
+        runs.status[good > finite.all(axis=(1, 2))] = Status.UNBOUNDED
+    return covariance
+
+
 class _Search:
     """For each test, the best finite minimum so far, and the lowest run of any other kind."""
 
-    def __init__(self, objective: Objective, tol: float, max_iter: int, start: Array) -> None:
-        self.objective, self.tol, self.max_iter = objective, tol, max_iter
-        which = np.arange(len(start))
-        self.best = descend(objective, start, which, tol, max_iter)
-        self.covariance = self._checked(self.best, which)
-        self.stray = self.best.take(which)
-        finite = self.best.status == _CONVERGED
-        self.best.loss[~finite] = self.stray.loss[finite] = np.inf
+    def __init__(
+        self, objective: Objective, options: Options, first: Descent, covariance: Array
+    ) -> None:
+        self.objective, self.tol, self.max_iter = objective, options.tol, options.max_iter
+        self.best, self.covariance = first, covariance
+        self.stray = first.take(np.arange(len(covariance)))
         # Losses closer than this are the same minimum.
-        size = np.minimum(self.best.loss, self.stray.loss)
-        self.margin = 0.1 * objective.flatness + 1e-10 * np.where(size < np.inf, np.abs(size), 0)
-
-    def _checked(self, runs: Descent, which: Index) -> Array:
-        """Return the covariances, and demote the runs that stopped on a flat."""
-        p = runs.theta.shape[1]
-        covariance = np.full((len(which), p, p), np.nan)
-        good = (runs.status == _CONVERGED).nonzero()[0]
-        if len(good):
-            covariance[good] = self.objective.covariance(runs.theta[good], which[good])
-            flat = ~np.isfinite(covariance[good]).all(axis=(1, 2))
-            runs.status[good[flat]] = Status.UNBOUNDED
-        return covariance
+        size = np.where(first.loss < np.inf, np.abs(first.loss), 0)
+        self.margin = 0.1 * objective.flatness + 1e-10 * size
+        finite = first.status == _CONVERGED
+        self.best.loss[~finite] = self.stray.loss[finite] = np.inf
 
     def _scout(self, tests: Index, count: int) -> Descent:
         """Descend from more starts; the result's fields are ``(tests, starts, ...)``."""
@@ -62,10 +75,10 @@ class _Search:
         count, p = starts.shape[1:]
         which = tests.repeat(count)
         limit = min(self.max_iter, _SCOUT_ITER)
-        ceiling = self.best.loss[which]
-        runs = descend(self.objective, starts.reshape(-1, p), which, self.tol, limit, ceiling)
+        known = self.best.take(which)
+        runs = descend(self.objective, starts.reshape(-1, p), which, self.tol, limit, known)
         lowest = np.arange(len(tests)) * count + runs.loss.reshape(-1, count).argmin(axis=1)
-        slow = lowest[(runs.status[lowest] == Status.MAX_ITER) & (runs.loss < ceiling)[lowest]]
+        slow = lowest[(runs.status[lowest] == Status.MAX_ITER) & (runs.loss < known.loss)[lowest]]
         if len(slow) and self.max_iter > limit:
             rest = self.max_iter - limit
             more = descend(self.objective, runs.theta[slow], which[slow], self.tol, rest)
@@ -77,8 +90,8 @@ class _Search:
         runs = self._scout(tests, count)
         before, margin = self.best.loss[tests], self.margin[tests]
         elsewhere = np.abs(runs.loss - before[:, None]) > margin[:, None]
-        reach = 0.5**self.objective.beta / self.objective.devices[tests]  # one log-likelihood unit
-        rival = (elsewhere & (runs.loss < (before + reach)[:, None])).any(axis=1)
+        reach = before + self.objective.unit[tests]
+        rival = (elsewhere & (runs.loss < reach[:, None])).any(axis=1)
         rival &= (before < np.inf) | (runs.status == _CONVERGED).any(axis=1)
 
         pending = np.arange(len(tests))
@@ -99,7 +112,7 @@ class _Search:
 
     def _adopt(self, runs: Descent, which: Index) -> Array:
         """Make the runs that are true minima the best; return the best ones' covariances."""
-        covariance = self._checked(runs, which)
+        covariance = _checked(self.objective, runs, which)
         good = runs.status == _CONVERGED
         self.best.put(which[good], runs.take(good))
         return np.where(good[:, None, None], covariance, self.covariance[which])
@@ -116,25 +129,21 @@ class _Search:
         return Solution(theta, self.covariance, status, n_iter, beaten & ~failed, loss)
 
 
-class Options(NamedTuple):
-    """How hard to search."""
-
-    tol: float
-    max_iter: int
-    # Accept the first minimum found, and give only one more round to tests that have none.
-    quick: bool = False
-
-
 def search(objective: Objective, options: Options, start: Array | None = None) -> Solution:
     """Fit every test of an objective, from its own first guess or from ``start``."""
-    guess = objective.start(np.arange(len(objective.devices))) if start is None else start
-    state = _Search(objective, options.tol, options.max_iter, guess)
-    rounds: tuple[int, ...]
-    if options.quick:
-        rounds, due = _ROUNDS[:1], np.zeros(len(guess), dtype=np.intp)
+    which = np.arange(len(objective.devices))
+    guess = objective.start(which) if start is None else start
+    first = descend(objective, guess, which, options.tol, options.max_iter)
+    covariance = _checked(objective, first, which)
+    finite = first.status == _CONVERGED
+    if options.quick or objective.convex:
+        due = np.zeros(len(which), dtype=np.intp)
     else:
-        rounds = _ROUNDS
-        due = objective.doubt(state.best.loss, state.covariance, state.best.theta)
+        due = objective.doubt(np.where(finite, first.loss, np.inf), covariance, first.theta)
+    if every(finite) and not some(due):
+        return Solution(first.theta, covariance, first.status, first.n_iter, ~finite, first.loss)
+    state = _Search(objective, options, first, covariance)
+    rounds = _ROUNDS[:1] if options.quick else _ROUNDS
     # A likelihood has few rival minima, and no use for one that infinity beats.
     limit = np.maximum(due, len(rounds) if objective.beta else 2)
     for number, count in enumerate(rounds, start=1):

@@ -9,6 +9,9 @@ Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.intp]
 
+# Between these betas the loss has one formula, and the search one set of rules.
+SHARED_BETAS = 0.05, 1.0
+
 
 class Table(NamedTuple):
     """One test, or a batch of tests that share their stresses.
@@ -19,7 +22,8 @@ class Table(NamedTuple):
 
     The ``K`` units were known to be working at ``since``, which may be one zero for all rows.
     An assumed range counts as one more measurement, and ``drift`` ``(batch, ranges)`` is how far
-    a resample has moved each. It is empty in a real test.
+    a resample has moved each. It is empty in a real test. So is ``betas`` ``(batch, 1)``, which
+    fits each test at a beta of its own. Those and the model's must all be in ``SHARED_BETAS``.
     """
 
     X: Array
@@ -28,6 +32,7 @@ class Table(NamedTuple):
     n: Array
     since: Array = np.zeros(())
     drift: Array = np.zeros(0)
+    betas: Array = np.zeros(0)
 
     @property
     def starts(self) -> Array:
@@ -47,12 +52,12 @@ class Table(NamedTuple):
         """Select rows in every test."""
         if (
             isinstance(index, np.ndarray)
-            and index.dtype == bool
+            and index.dtype.kind == "b"
             and np.count_nonzero(index) == index.size
         ):
             return self
         tau, K, n, since = (c[..., index] if c.ndim else c for c in self[1:5])
-        return Table(self.X.T[:, index].T, tau, K, n, since, self.drift)
+        return Table(self.X.T[:, index].T, tau, K, n, since, self.drift, self.betas)
 
 
 def group_rows(columns: list[Array]) -> tuple[Index, Index]:

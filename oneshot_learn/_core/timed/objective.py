@@ -86,11 +86,11 @@ class TimedObjective(LifeObjective):
             for c in (tau, K, n)
         )
         frame = frame or _frame(model, table.X, tau, n)
-        super().__init__(model, frame, K.sum(axis=1), table.drift)
+        super().__init__(model, frame, K.sum(axis=1), table)
         # A short unit of time flattens the loss.
         self.log_unit = np.log(watch.time_unit)
         typical = frame.blocks[RATE].constant if frame.blocks[RATE].intercept else self.log_unit
-        self.flatness *= np.exp(self.beta * min(self.log_unit - typical, 0))
+        self.flatness *= np.exp(self.betas * min(self.log_unit - typical, 0))
 
         group, first = stress_groups(table.X)
         self.design = frame.design(table.X[first])
@@ -144,15 +144,16 @@ class TimedObjective(LifeObjective):
 
     def _sums(self, theta: Array, which: Index, order: int) -> tuple[Array, Array, Array, Array]:
         """Return the loss, its gradient, its Hessian, and the log-likelihood per unit."""
-        beta, (count, p) = self.beta, theta.shape
+        count, p = theta.shape
         loss, mean = np.zeros((2, count))
         gradient, hessian = np.zeros((count, p)), np.zeros((count, p, p))
         for tests in self._tests(count, self.points):
             lives = self.life.under(self.design, theta[tests], order)
+            beta = self.beta_of(which[tests])
             for block, jet, pace, share in self.points.evaluate(lives, which[tests], beta):
                 seen = block.seen
                 mean[tests] += dot_rows(share[:, :seen], jet.value[:, :seen])
-                if beta == 0:
+                if self.beta == 0:
                     if order and jet.second is not None:
                         gradient[tests] -= block.design.vector(_times(jet.first, share))
                         hessian[tests] -= block.design.matrix(_times(jet.second, share))
@@ -163,18 +164,18 @@ class TimedObjective(LifeObjective):
                 weight = np.exp(np.minimum(weight, 600)) * share
                 weight[:, :seen] *= -1
                 power = np.where(np.arange(weight.shape[1]) < seen, beta, 1 + beta)
-                if beta >= SMALL_BETA:
-                    loss[tests] += weight @ (1 / power)
+                if self.beta >= SMALL_BETA:
+                    loss[tests] += dot_rows(weight, 1 / power)
                 else:
                     log_p = log_p[:, :seen]
-                    term = np.expm1(beta * log_p) / beta if beta > 1e-100 else log_p
+                    term = np.expm1(beta * log_p) / beta if self.beta > 1e-100 else log_p
                     loss[tests] += weight[:, seen:].sum(axis=1) / (1 + beta)
                     loss[tests] -= dot_rows(share[:, :seen], term)
                 if order:
                     jet = jet.through(log_p, weight, weight * power)
                     gradient[tests] += block.design.vector(jet.first)
                     hessian[tests] += block.design.matrix(jet.second)
-        return loss if beta else -mean, gradient, hessian, mean
+        return loss if self.beta else -mean, gradient, hessian, mean
 
     def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
         return self._sums(theta, which, 2)[:3]
@@ -191,25 +192,25 @@ class TimedObjective(LifeObjective):
             loss -= self.points.fixed.share[:, : self.points.seen].sum(axis=1) / self.beta
         return self.devices * mean, (1 + self.beta) * loss
 
-    def _moments(self, theta: Array, which: Index, power: float) -> tuple[Array, Array]:
-        """Return the weighted sums over spells of ``∫ u uᵀ p**(1 + power)``, and of ``ξ ξᵀ``."""
-        points = self._expected
+    def _moments(self, theta: Array, which: Index, times: int) -> tuple[Array, Array]:
+        """Return the sums over spells of ``∫ u uᵀ p**(1 + times * beta)``, and of ``ξ ξᵀ``."""
+        points, with_xi = self._expected, self.beta and times == 1
         assert points.spells is not None
         second, first = np.zeros((2, *theta.shape, self.size))
         for tests in self._tests(len(theta), points):
             lives = self.life.under(self.design, theta[tests])
-            at_risk = points.spells.at_risk[which[tests]]
+            at_risk, power = points.spells.at_risk[which[tests]], times * self.beta_of(which[tests])
             xi = np.zeros((*at_risk.shape, self.size))
             for block, jet, pace, share in points.evaluate(lives, which[tests], power, False):
                 log_p = jet.value + self.log_unit * ~block.survived
                 weight = share * np.exp(np.minimum(jet.value - pace + power * log_p, 600))
                 second[tests] += block.design.matrix(jet.outer(weight))
-                if power and power == self.beta:
+                if with_xi:
                     terms = block.design.gradients(_times(jet.first, weight), len(xi))
                     runs = np.flatnonzero(np.diff(block.spell, prepend=-1))
                     sums = np.add.reduceat(terms, runs, axis=1)
                     np.add.at(xi.swapaxes(0, 1), block.spell[runs], sums.swapaxes(0, 1))
-            if power and power == self.beta:
+            if with_xi:
                 scaled = xi * np.where(at_risk > 0, 1 / at_risk, 0.0)[..., None]
                 first[tests] = scaled.transpose(0, 2, 1) @ xi
         return second, first
@@ -219,8 +220,8 @@ class TimedObjective(LifeObjective):
             # The expected information would need the times at which failed units were to leave.
             observed = self.data_loss(theta, which)[2]
             return observed, observed
-        J, xi_squared = self._moments(theta, which, self.beta)
-        return J, self._moments(theta, which, 2 * self.beta)[0] - xi_squared if self.beta else J
+        J, xi_squared = self._moments(theta, which, 1)
+        return J, self._moments(theta, which, 2)[0] - xi_squared if self.beta else J
 
     def start(self, which: Index) -> Array:
         return self.starts.first(which)

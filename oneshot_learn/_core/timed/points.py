@@ -132,7 +132,7 @@ class Points:
         return list(self._split(self.seen)) if self.count <= BLOCK else None
 
     def _nodes(
-        self, lives: Lives, which: Index, cells: slice, count: int, power: float
+        self, lives: Lives, which: Index, cells: slice, count: int, power: Array | float
     ) -> tuple[Array, Array]:
         """Return the log exposures and the weights of a quadrature of ``p**(1 + power)``."""
         assert self.spells is not None
@@ -148,7 +148,7 @@ class Points:
         return z.reshape(len(z), -1) * width, weight.reshape(len(z), -1)
 
     def evaluate(
-        self, lives: Lives, which: Index, power: float, observed: bool = True
+        self, lives: Lives, which: Index, power: Array | float, observed: bool = True
     ) -> Iterator[tuple[Block, Jet, Array, Array]]:
         """Yield blocks, with each point's ``log p``, its ``pace`` (see ``Lives``) and its share."""
         given = None

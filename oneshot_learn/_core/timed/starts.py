@@ -120,9 +120,8 @@ class Starts(NamedTuple):
         step = solve_positive(gram, moments)[0][..., 0]
         step[:, :m] = np.minimum(np.maximum(step[:, :m], -2), 2)
         if not known:  # a robust loss is infinite for a shape far below 1
-            step[:, m] = step[:, m].clip(
-                1 / 30, 1 / (objective.beta / (0.5 + objective.beta) + 0.05)
-            )
+            beta = objective.beta_of(which)
+            step[:, m:] = step[:, m:].clip(1 / 30, 1 / (beta / (0.5 + beta) + 0.05))
             theta[:, m] = -family.steepening * np.log(step[:, m])
         if scale.intercept:
             step[:, 0] = -sums[:, 0, -1] - (sums[:, 0, 1:-1] * step[:, 1:]).sum(axis=1)
