@@ -1,6 +1,6 @@
 """Fit a batch of tests, and report in the user's units."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,7 +39,7 @@ class Fits(NamedTuple):
 
     def take(self, index: Index) -> "Fits":
         """Select some of the fits that ``fit_tables`` made."""
-        return Fits(*(np.asarray(field)[index] for field in self[:-1]))
+        return Fits(*(field[index] for field in cast(Any, self[:-1])))
 
     def std_errors(self, gradient: Array | None = None) -> Array:
         """Return standard errors, of the parameters or of functions with these gradients."""

@@ -170,7 +170,7 @@ def run_trials(
 
 
 class _Batch:
-    """Solve a test and its folds together, at many betas, where the estimator's input is the same in all."""
+    """Solve a test and its folds together, at many betas, if all give the estimator one input."""
 
     def __init__(self, model: Any, X: Any, y: pd.DataFrame) -> None:
         self.X, self.y = X, y

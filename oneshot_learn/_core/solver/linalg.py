@@ -16,14 +16,16 @@ _ONES = np.ones(16)
 def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     """Solve ``A x = b`` for symmetric ``A`` ``(batch, p, p)`` and ``b`` ``(batch, p, m)``.
 
-    Also returns which matrices are positive definite; ``x`` is meaningless for the others.
+    Also returns which matrices are positive definite. The others have their diagonal raised
+    until each pivot is positive, so that ``x`` still points the way of ``b``, if it is finite.
     """
     p = A.shape[-1]
     if len(A) == 1 and p:  # one call of LAPACK is quicker than the loop below
         factor, x, failed = lapack.dposv(A[0], b[0])
         pairs = zip(factor.diagonal().tolist(), A[0].diagonal().tolist(), strict=True)
-        positive = not failed and all(root * root > _SINGULAR * size for root, size in pairs)
-        return x[None] * np.nan if failed else x[None], np.array([positive])
+        positive = all(root * root > _SINGULAR * size for root, size in pairs)
+        if not failed:
+            return x[None], np.array([positive])
     # Gauss-Jordan elimination, with the batch as the contiguous axis.
     work = np.empty((p, p + b.shape[-1], len(A)))
     work[:, :p], work[:, p:] = A.transpose(1, 2, 0), b.transpose(1, 2, 0)
@@ -32,7 +34,7 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     ]  # a view, which ends as the pivots
     least = _SINGULAR * np.abs(diagonal)
     for j in range(p):
-        row = work[j, j + 1 :] / work[j, j]
+        row = work[j, j + 1 :] / np.abs(work[j, j])
         work[:, j + 1 :] -= work[:, j, None] * row
         work[j, j + 1 :] = row
     return work[:, p:].transpose(2, 0, 1), np.logical_and.reduce(diagonal > least)
@@ -81,7 +83,7 @@ def every(mask: Mask) -> bool:
 
 def some(values: Any) -> bool:
     """Say whether any is true or not zero, likewise."""
-    return np.count_nonzero(values) > 0
+    return bool(np.count_nonzero(values))
 
 
 def triangular_factor(columns: Array) -> Array:

@@ -69,13 +69,16 @@ class Descent(NamedTuple):
         self.theta[index], self.loss[index], self.status[index], self.n_iter[index] = runs
 
 
-def _direction(gradient: Array, hessian: Array) -> tuple[Array, Array, Mask]:
-    """Return a descent step, the fall that the gradient promises, and whether it is Newton's."""
+def _direction(gradient: Array, hessian: Array, careful: Mask) -> tuple[Array, Array, Mask]:
+    """Return a descent step, the fall that the gradient promises, and whether it is Newton's.
+
+    Where the Hessian is not positive definite, the step comes from a raised diagonal, which costs
+    nothing more. A ``careful`` run pays for the eigenvalues, which cost more than all the rest.
+    """
     solution, newton = solve_positive(hessian, gradient[..., None])
     uphill = solution[..., 0]
-    if not every(newton):
+    if len(bent := (careful > newton).nonzero()[0]):
         # Taking the size of each curvature turns a saddle's attraction into escape.
-        bent = (~newton).nonzero()[0]
         H = hessian.take(bent, axis=0).T.copy()  # NumPy is far quicker along the runs
         size = np.abs(H).max(axis=0)
         size = np.sqrt(np.maximum(size, 1e-8 * size.max(axis=0) + 1e-300))
@@ -106,6 +109,7 @@ def descend(
     tol: float,
     max_iter: int,
     known: Descent | None = None,
+    hasty: bool = False,
 ) -> Descent:
     """Descend from ``start[i]`` on problem ``which[i]``, for every ``i`` at once.
 
@@ -114,6 +118,7 @@ def descend(
     gradient, because the gradient also vanishes on the way to infinity. Finished runs leave the
     batch. Given the minimum that is ``known`` for each run, so do those that crawl with no
     prospect of getting below it; and one that is plainly heading for it ends there at once.
+    With ``hasty``, runs that have such a minimum to beat take a cheaper way off a saddle.
     """
     tol = min(tol, _LOOSEST)
     first = problem.evaluate(start, which)
@@ -127,7 +132,8 @@ def descend(
     theta, (loss, gradient, hessian) = start.copy(), first
     if len(live) < len(start):
         theta, which, loss, gradient, hessian = _take(live, start, which, *first)
-    step, gain, newton = _direction(gradient, hessian)
+    careful = known.loss[live] == np.inf if known and hasty else np.ones(len(live), dtype=bool)
+    step, gain, newton = _direction(gradient, hessian, careful)
     flatness = problem.flatness[which]
     previous = np.zeros(len(live))  # the last step, if it was a whole Newton step
     radius = previous + 1
@@ -165,7 +171,7 @@ def descend(
                 break
             kept = stay.nonzero()[0]
             live, which, theta, loss, flatness = _take(kept, live, which, theta, loss, flatness)
-            step, gain, newton = _take(kept, step, gain, newton)
+            step, gain, newton, careful = _take(kept, step, gain, newton, careful)
             close, length, radius = _take(kept, close, length, radius)
 
         share = np.minimum(1.0, radius / length)
@@ -180,11 +186,11 @@ def descend(
             accepted = (rise <= slack) & finite
             radius, taken = np.where(accepted, radius, 0.3 * taken), np.where(accepted, taken, 0.0)
         if every(accepted):
-            theta, loss, (step, gain, newton) = trial, new, _direction(gradient, hessian)
+            theta, loss, (step, gain, newton) = trial, new, _direction(gradient, hessian, careful)
         elif len(moved := accepted.nonzero()[0]):  # the others keep their direction
             theta[moved], loss[moved], gradient, hessian = _take(
                 moved, trial, new, gradient, hessian
             )
-            step[moved], gain[moved], newton[moved] = _direction(gradient, hessian)
+            step[moved], gain[moved], newton[moved] = _direction(gradient, hessian, careful[moved])
         previous, radius = taken * whole, np.maximum(radius, 2 * taken)
     return end

@@ -76,7 +76,8 @@ class _Search:
         which = tests.repeat(count)
         limit = min(self.max_iter, _SCOUT_ITER)
         known = self.best.take(which)
-        runs = descend(self.objective, starts.reshape(-1, p), which, self.tol, limit, known)
+        starts, hasty = starts.reshape(-1, p), self.objective.hasty
+        runs = descend(self.objective, starts, which, self.tol, limit, known, hasty)
         lowest = np.arange(len(tests)) * count + runs.loss.reshape(-1, count).argmin(axis=1)
         slow = lowest[(runs.status[lowest] == Status.MAX_ITER) & (runs.loss < known.loss)[lowest]]
         if len(slow) and self.max_iter > limit:
@@ -95,10 +96,11 @@ class _Search:
         rival &= (before < np.inf) | (runs.status == _CONVERGED).any(axis=1)
 
         pending = np.arange(len(tests))
-        while len(pending):
+        while True:
             finite = np.where(runs.status[pending] == _CONVERGED, runs.loss[pending], np.inf)
             better = finite.min(axis=1) < (before - margin)[pending]
-            pending = pending[better]
+            if not len(pending := pending[better]):
+                break
             at = pending, finite[better].argmin(axis=1)
             chosen = runs.take(at)
             self.covariance[tests[pending]] = self._adopt(chosen, tests[pending])
