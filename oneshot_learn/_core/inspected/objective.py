@@ -1,23 +1,24 @@
 """The loss of inspected tests, its derivatives, and the matrices J and K."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..life.design import Design
+from ..life.design import BLOCK, Design
 from ..life.frame import frame_of_rows
 from ..life.jets import DUDS, IMMUNE, RATE, SHAPE, Jet
 from ..life.laws import Tails
+from ..life.line import Line
 from ..life.lives import law_of
 from ..observation import LifeObjective, Observation, immune_guess
-from ..solver.linalg import dot_rows, every, some, trace
+from ..solver.linalg import dot_rows, every, in_slices, some, trace
+from ..solver.newton import Descent
 from ..solver.table import Array, Index, Mask, Table, group_rows
 from . import loss as one_shot_loss
 from . import lots, starts
 
-# The number of cells evaluated at a time: small enough to stay in the processor's cache.
-_BLOCK = 8192
 # Beyond this many rows, a round of the search has fewer starts, so that its cost stays level.
 _ALL_STARTS = 256
 
@@ -53,7 +54,7 @@ def pooled(table: Table) -> Table:
     """Merge equal conditions, in an order that does not depend on the order given."""
     later = [table.since] if some(table.since) else []
     order, begins = group_rows([*table.X.T, *later, table.tau])
-    if len(begins) == len(order) > _BLOCK:  # nothing to merge, and too large to be sensitive
+    if len(begins) == len(order) > BLOCK:  # nothing to merge, and too large to be sensitive
         return table
     first = order[begins]
     K, n = table.K.take(order, axis=-1), table.n.take(order, axis=-1)
@@ -63,6 +64,14 @@ def pooled(table: Table) -> Table:
     return Table(
         np.asfortranarray(table.X.take(first, axis=0)), table.tau[first], K, n, since, *table[5:]
     )
+
+
+def _of_tests(cells: Array, which: Index) -> Array:
+    """Select ``(planes, tests, rows)`` from cells whose last axis is the batch."""
+    if cells.shape[2] > 1:
+        in_turn = len(which) and every(which[1:] - which[:-1] == 1)  # then nothing is copied
+        cells = cells[..., which[0] : which[-1] + 1] if in_turn else cells.take(which, 2)
+    return cells.transpose(0, 2, 1)
 
 
 def _penalty(model: Observation, table: Table, share: Array, devices: Array) -> Array:
@@ -117,7 +126,7 @@ class InspectedObjective(LifeObjective):
         self.entropy = dot_rows(self.share, entropy)
         self._divisor = np.zeros(batch) + (1 + self.betas)
         self.parts = [(self.design, self.when, self.since, self._cells)]
-        if len(X) > _BLOCK:
+        if len(X) > BLOCK:
             self.parts = [
                 (
                     self.design.rows(r),
@@ -125,30 +134,23 @@ class InspectedObjective(LifeObjective):
                     self.since and self.since.take(r),
                     self._cells[:, r],
                 )
-                for r in (slice(row, row + _BLOCK) for row in range(0, len(X), _BLOCK))
+                for r in (slice(row, row + BLOCK) for row in range(0, len(X), BLOCK))
             ]
 
     def _summed(
         self, terms: Callable[..., list[Array]], theta: Array, which: Index, order: int
     ) -> list[Array]:
         """Evaluate the life in slices of tests and of rows, and add up some terms over the rows."""
-        size = max(1, _BLOCK // self.design.count)
-        if len(theta) > size:
-            chunks = (slice(begin, begin + size) for begin in range(0, len(theta), size))
-            sums = [self._summed(terms, theta[tests], which[tests], order) for tests in chunks]
-            return [np.concatenate(parts) for parts in zip(*sums, strict=True)]
+        if len(theta) > 1 and len(theta) * self.design.count > BLOCK:
+            summed = partial(self._summed, terms, order=order)
+            return in_slices(summed, BLOCK // self.design.count, theta, which)
         total: list[Array] = []
         beta = self.beta_of(which)
         for design, when, since, cells in self.parts:
             lives = self.life.under(design, theta, order)
             z = lives.index(lives.age(when), since and lives.age(since))
             at = self.law.tails(self.law.clipped(z.value))
-            if cells.shape[2] > 1:
-                in_turn = every(which[1:] - which[:-1] == 1) and len(
-                    which
-                )  # then nothing is copied
-                cells = cells[..., which[0] : which[-1] + 1] if in_turn else cells.take(which, 2)
-            part = terms(design, z, at, cells.transpose(0, 2, 1), beta)
+            part = terms(design, z, at, _of_tests(cells, which), beta)
             total = [a + b for a, b in zip(total, part, strict=True)] if total else part
         return total
 
@@ -161,6 +163,28 @@ class InspectedObjective(LifeObjective):
         value, first, second = one_shot_loss.derivatives(at, cells[1], cells[2], beta)
         z = z.through(value, first * share, second * share)
         return [dot_rows(share, value), design.vector(z.first), design.matrix(z.second)]
+
+    def shortcut(self, start: Array | None, tol: float, max_iter: int) -> Descent | None:
+        if not (self.convex and Line.suits(self.design)):
+            return None
+        family = self.life.family
+        line = Line(self.design, self.log_tau, family.steepening, self._terms, self.flatness)
+        if start is None:
+            K = self.share * self.devices[:, None]
+            start = starts.line_start(family, line.columns, K, self.failed)
+        else:
+            start = line.of(start)
+        runs = line.solve(start, tol, max_iter)
+        runs.loss[:] += self.entropy
+        return runs
+
+    def _terms(self, z: Array, which: Index, rows: slice) -> tuple[Array, Array, Array]:
+        cells, at = _of_tests(self._cells[:, rows], which), self.law.tails(self.law.clipped(z))
+        share, (value, first, second) = (
+            cells[0],
+            one_shot_loss.derivatives(at, cells[1], cells[2], 0.0),
+        )
+        return dot_rows(share, value), first * share, second * share
 
     def likelihood_measures(self, loss: Array) -> tuple[Array, Array]:
         return self.devices * (self.entropy - loss), np.maximum(loss, 0.0)
@@ -219,10 +243,10 @@ class InspectedObjective(LifeObjective):
         return groups, theta
 
     def start(self, which: Index) -> Array:
-        if len(which) > (size := max(1, 2 * _BLOCK // self.design.count)):
-            return np.concatenate(
-                [self.start(which[i : i + size]) for i in range(0, len(which), size)]
-            )
+        if len(which) > 1 and len(which) * self.design.count > 2 * BLOCK:
+            return in_slices(
+                lambda part: [self.start(part)], 2 * BLOCK // self.design.count, which
+            )[0]
         groups, theta = self._groups(which)
         line = starts.regression_start(groups)
         theta[:, : line.shape[1]] = line

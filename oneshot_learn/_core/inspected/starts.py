@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..life.families import Family
-from ..solver.linalg import dot_rows, solve_positive
+from ..solver.linalg import dot_rows, solve_positive, weighted_gram
 from ..solver.table import Array
 from . import loss as one_shot_loss
 
@@ -35,14 +35,15 @@ def _regress(
     design: Array, weights: Array, *targets: Array, ridge: Array | float = 0.0
 ) -> list[Array]:
     """Return the weighted least-squares coefficients ``(batch, columns)`` of each target."""
-    rows, width = design.shape
-    if len(weights) > width:
-        gram = weights @ (design[:, :, None] * design[:, None, :]).reshape(rows, -1)
-    else:
-        gram = (design.T * weights[:, None]) @ design
     moments = np.array([(weights * target).dot(design) for target in targets]).transpose(1, 2, 0)
-    solution = solve_positive(gram.reshape(len(weights), width, width) + ridge, moments)[0]
+    solution = solve_positive(weighted_gram(design, weights) + ridge, moments)[0]
     return [solution[..., j] for j in range(len(targets))]
+
+
+def line_start(family: Family, columns: Array, K: Array, failed: Array) -> Array:
+    """Regress the observed indices on the columns of a ``Line``."""
+    p = np.minimum((failed * K + 0.25) / (K + 0.5), 1 - 1e-15)
+    return _regress(columns, K * p * (1.0 - p), family.law.quantile(p))[0]
 
 
 def _slope(groups: Groups, z: Array, weights: Array) -> tuple[Array, Array, Array]:

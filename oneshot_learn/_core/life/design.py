@@ -10,6 +10,8 @@ from .jets import RATE, SLOPE, First, Second
 
 # Up to this many rows, a gradient or a Hessian is one product with a stored matrix.
 FEW_ROWS = 1024
+# The number of cells evaluated at a time: small enough to stay in the processor's cache.
+BLOCK = 8192
 
 
 def with_intercept(X: Array, intercept: bool) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..solver.table import Array
+from ..solver.table import Array, Mask
 
 _LEAST = np.exp(-700.0)
 
@@ -42,6 +42,16 @@ class Law(ABC):
     @abstractmethod
     def log_density(self, z: Array) -> tuple[Array, Array, Array]:
         """Return ``log g`` and its first two derivatives."""
+
+    def outcomes(self, z: Array, survived: Mask) -> tuple[Array, Array, Array]:
+        """Return ``log g``, or ``log R`` in the columns that ``survived``, with two derivatives."""
+        z = np.minimum(z, self.z_range[1])
+        value, slope, bend = self.log_density(z)
+        if len(last := survived.nonzero()[0]):
+            at = self.tails(z[:, last])
+            value[:, last], slope[:, last] = at.log_R, -at.hazard
+            bend[:, last] = -at.hazard * (at.slope + at.hazard)
+        return value, slope, bend
 
     @abstractmethod
     def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
@@ -125,6 +135,11 @@ class SmallestExtreme(Law):
     def log_density(self, z: Array) -> tuple[Array, Array, Array]:
         u = np.exp(z)
         return z - u, 1.0 - u, -u
+
+    def outcomes(self, z: Array, survived: Mask) -> tuple[Array, Array, Array]:
+        z = z.clip(-np.inf, self.z_range[1])
+        log_R = -np.exp(z)
+        return np.where(survived, log_R, z + log_R), log_R + ~survived, log_R
 
     def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
         return np.log1p(np.maximum(tilt, 0)), _reach(1 + tilt), np.full_like(tilt, 4.0)

@@ -169,14 +169,7 @@ class Lives:
         """
         sign, law = self.family.steepening, self.family.law
         z = self.family_index(age)
-        inner = np.minimum(z.value, law.z_range[1])
-        value, slope, bend = law.log_density(inner)
-        failed = (~survived).astype(float)
-        if len(last := survived.nonzero()[0]):
-            at = law.tails(inner[:, last])
-            value[:, last], slope[:, last] = at.log_R, -at.hazard
-            bend[:, last] = -at.hazard * (at.slope + at.hazard)
-        log_p = z.through(value, slope, bend)
+        log_p, failed = z.through(*law.outcomes(z.value, survived)), (~survived).astype(float)
         if IMMUNE in age.at:
             logit = self._logit(age, IMMUNE)
             alive = log_p.minus(logit).softplus().minus(logit.softplus(-1))

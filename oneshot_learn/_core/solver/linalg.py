@@ -1,5 +1,6 @@
 """Linear algebra on stacks of small matrices, where one bad matrix must not stop the rest."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,17 @@ _VECDOT = getattr(np, "vecdot", None)  # from NumPy 2
 _ONES = np.ones(16)
 
 
+def solve_one(A: Array, b: Array) -> Array | None:
+    """Solve one system in one call of LAPACK; None unless ``A`` is positive definite."""
+    if not len(A):
+        return b
+    factor, x, failed = lapack.dposv(A, b)
+    for root, size in zip(factor.diagonal().tolist(), A.diagonal().tolist(), strict=True):
+        if failed or not root * root > _SINGULAR * size:
+            return None
+    return x
+
+
 def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     """Solve ``A x = b`` for symmetric ``A`` ``(batch, p, p)`` and ``b`` ``(batch, p, m)``.
 
@@ -20,12 +32,8 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     until each pivot is positive, so that ``x`` still points the way of ``b``, if it is finite.
     """
     p = A.shape[-1]
-    if len(A) == 1 and p:  # one call of LAPACK is quicker than the loop below
-        factor, x, failed = lapack.dposv(A[0], b[0])
-        pairs = zip(factor.diagonal().tolist(), A[0].diagonal().tolist(), strict=True)
-        positive = all(root * root > _SINGULAR * size for root, size in pairs)
-        if not failed:
-            return x[None], np.array([positive])
+    if len(A) == 1 and (x := solve_one(A[0], b[0])) is not None:
+        return x[None], np.array([True])
     # Gauss-Jordan elimination, with the batch as the contiguous axis.
     work = np.empty((p, p + b.shape[-1], len(A)))
     work[:, :p], work[:, p:] = A.transpose(1, 2, 0), b.transpose(1, 2, 0)
@@ -64,11 +72,32 @@ def square_root(A: Array) -> Array:
 
 def dot_rows(a: Array, b: Array) -> Array:
     """Return the inner products along the last axis."""
+    if a.ndim == b.ndim == 1:
+        return a.dot(b)
     if a.size < 512 and _VECDOT:  # for a small array, einsum's own setting up costs more
         return _VECDOT(a, b)
     if a.ndim == b.ndim == 2 and a.shape[1] <= len(_ONES):  # and a short axis is slow in both
         return (a * b).dot(_ONES[: a.shape[1]])
     return np.einsum("...i,...i->...", a, b)
+
+
+def weighted_gram(columns: Array, weights: Array) -> Array:
+    """Return ``columns.T @ diag(w) @ columns`` for each row ``w`` of the weights."""
+    rows, width = columns.shape
+    if len(weights) == 1:
+        return (columns.T * weights).dot(columns)[None]
+    if len(weights) <= width:
+        return (columns.T * weights[:, None]) @ columns
+    products = (columns[:, :, None] * columns[:, None]).reshape(rows, -1)
+    return weights.dot(products).reshape(len(weights), width, width)
+
+
+def in_slices(function: Callable[..., Any], size: int, *arrays: Any) -> Any:
+    """Apply a function to at most ``size`` rows of the arrays at a time, and join each result."""
+    size = max(size, 1)
+    cuts = [slice(begin, begin + size) for begin in range(0, len(arrays[0]), size)]
+    parts = [function(*(array[cut] for array in arrays)) for cut in cuts]
+    return tuple(np.concatenate(results) for results in zip(*parts, strict=True))
 
 
 def trace(A: Array) -> Array:
@@ -78,12 +107,12 @@ def trace(A: Array) -> Array:
 
 def every(mask: Mask) -> bool:
     """Say whether all are true, in a third of the time that ``all`` takes on a few."""
-    return np.count_nonzero(mask) == mask.size
+    return bool(mask if mask.size == 1 else np.count_nonzero(mask) == mask.size)
 
 
-def some(values: Any) -> bool:
+def some(values: Array | Mask) -> bool:
     """Say whether any is true or not zero, likewise."""
-    return bool(np.count_nonzero(values))
+    return bool(values if values.size == 1 else np.count_nonzero(values))
 
 
 def triangular_factor(columns: Array) -> Array:

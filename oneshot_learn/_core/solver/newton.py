@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .linalg import dot_rows, every, solve_positive, some
+from .linalg import dot_rows, every, solve_one, solve_positive, some
 from .table import Array, Index, Mask
 
 # Parameters are logs, on whitened columns: beyond this their exponentials overflow.
@@ -36,6 +36,7 @@ class Status(IntEnum):
 
 
 _UNBOUNDED, _MAX_ITER = int(Status.UNBOUNDED), int(Status.MAX_ITER)  # NumPy is slow with enums
+_YES: Any = np.True_
 
 
 class Smooth(Protocol):
@@ -75,6 +76,11 @@ def _direction(gradient: Array, hessian: Array, careful: Mask) -> tuple[Array, A
     Where the Hessian is not positive definite, the step comes from a raised diagonal, which costs
     nothing more. A ``careful`` run pays for the eigenvalues, which cost more than all the rest.
     """
+    if gradient.ndim == 1:
+        if (x := solve_one(hessian, gradient)) is not None:
+            return -x, gradient.dot(x), _YES
+        step, gain, newton = _direction(gradient[None], hessian[None], careful)
+        return step[0], gain[0], newton[0]
     solution, newton = solve_positive(hessian, gradient[..., None])
     uphill = solution[..., 0]
     if len(bent := (careful > newton).nonzero()[0]):
@@ -89,17 +95,43 @@ def _direction(gradient: Array, hessian: Array, careful: Mask) -> tuple[Array, A
     return -uphill, dot_rows(gradient, uphill), newton
 
 
-def _finite(loss: Array, gradient: Array, hessian: Array) -> Mask:
-    if len(loss) == 1:
+def _evaluate(problem: Smooth, theta: Array, which: Index) -> tuple[Array, Array, Array, Mask]:
+    """Return the loss, the gradient, the Hessian, and whether all are finite."""
+    if theta.ndim == 1:
+        loss, gradient, hessian = problem.evaluate(theta[None], which)
         total = loss[0] + sum(gradient[0].tolist()) + sum(hessian.ravel().tolist())
-        return np.array([math.isfinite(total)])
+        return loss[0], gradient[0], hessian[0], _YES & math.isfinite(total)
+    loss, gradient, hessian = problem.evaluate(theta, which)
     ones = np.ones(hessian.shape[1] ** 2)  # a product is far quicker than a sum over short axes
     total = gradient.dot(ones[: gradient.shape[1]]) + hessian.reshape(-1, len(ones)).dot(ones)
-    return np.isfinite(loss + total)
+    return loss, gradient, hessian, np.isfinite(loss + total)
 
 
 def _take(runs: Index, *arrays: Any) -> list[Any]:
     return [array.take(runs, axis=0) for array in arrays]
+
+
+def _ending(
+    theta: Array, loss: Array, step: Array, gain: Array, converged: Mask, go: Mask, n_iter: int
+) -> Descent:
+    """Describe runs that end here. Those that converged take their last step unseen."""
+    status = np.zeros(converged.size, dtype=np.int8)
+    if not every(converged):
+        step, gain = np.where(converged[..., None], step, 0.0), np.where(converged, gain, 0.0)
+        status[:] = np.where(converged, 0, np.where(go, _MAX_ITER, _UNBOUNDED))
+    theta, loss = np.array(theta + step, ndmin=2), np.array(loss - gain / 2, ndmin=1)
+    return Descent(theta, loss, status, np.full(len(status), n_iter))
+
+
+def _gathered(start: Array, ends: list[tuple[Index, Descent]]) -> Descent:
+    """Put the runs in order. One that is absent could not be evaluated at its start."""
+    if ends and len(ends[0][0]) == len(start):
+        return ends[0][1]
+    status, n_iter = np.full(len(start), _UNBOUNDED, dtype=np.int8), np.zeros(len(start), np.intp)
+    runs = Descent(start.copy(), np.full(len(start), np.inf), status, n_iter)
+    for places, part in ends:
+        runs.put(places, part)
+    return runs
 
 
 def descend(
@@ -121,33 +153,32 @@ def descend(
     With ``hasty``, runs that have such a minimum to beat take a cheaper way off a saddle.
     """
     tol = min(tol, _LOOSEST)
-    first = problem.evaluate(start, which)
-    end = Descent(
-        start.copy(),
-        np.full(len(start), np.inf),
-        np.full(len(start), _UNBOUNDED, dtype=np.int8),
-        np.zeros(len(start), dtype=np.intp),
-    )
-    live = _finite(*first).nonzero()[0]
-    theta, (loss, gradient, hessian) = start.copy(), first
-    if len(live) < len(start):
-        theta, which, loss, gradient, hessian = _take(live, start, which, *first)
-    careful = known.loss[live] == np.inf if known and hasty else np.ones(len(live), dtype=bool)
+    # A lone run drops the batch's axis, since NumPy's scalars are far quicker than its arrays.
+    runs = 0 if len(start) == 1 and known is None else slice(None)
+    live, ends = np.arange(len(start)), list[tuple[Index, Descent]]()
+    loss, gradient, hessian, finite = _evaluate(problem, start[runs], which)
+    theta = start[runs].copy()
+    if not some(finite):
+        return _gathered(start, ends)
+    if not every(finite):
+        live = finite.nonzero()[0]
+        theta, which, loss, gradient, hessian = _take(live, theta, which, loss, gradient, hessian)
+    careful = known.loss[live] == np.inf if known and hasty else live >= 0
     step, gain, newton = _direction(gradient, hessian, careful)
-    flatness = problem.flatness[which]
-    previous = np.zeros(len(live))  # the last step, if it was a whole Newton step
+    flatness = problem.flatness[which[runs]]
+    previous = 0.0 * flatness  # the last step, if it was a whole Newton step
     radius = previous + 1
 
-    for iteration in range(1, max_iter + 1 if len(live) else 0):
+    for iteration in range(1, max_iter + 1):
         square = dot_rows(step, step)
-        length = np.sqrt(square)
+        length = square**0.5
         go = (gain > flatness * square) & (radius >= 1e-10) & (dot_rows(theta, theta) <= _LIMIT**2)
-        close = newton & (length < _LOOSEST)
-        converged = close.copy()
+        close = converged = newton & (length < _LOOSEST)
         if some(close):
-            slow = np.where(previous > 0, _NOISE, min(tol, _NOISE))
-            converged = close & (length <= np.where(length < 0.1 * previous, tol, slow))
-            converged |= close & (square * length < _FORESEEN * tol * previous**2)
+            fast = length < 0.1 * previous
+            noise = (length <= _NOISE) & ~fast & ((previous > 0) | (length <= tol))
+            foreseen = square * length < _FORESEEN * tol * previous**2
+            converged = close & ((fast & (length <= tol)) | noise | foreseen)
         if known is not None:
             excess = loss - known.loss[live]
             if iteration > _GRACE:
@@ -157,28 +188,25 @@ def descend(
                 way = known.theta[live[aimed]] - theta[aimed]
                 miss = way - step[aimed]
                 hit = dot_rows(miss, miss) < _AIM**2 * square[aimed]
-                aimed = aimed[hit]
+                aimed, converged = aimed[hit], converged.copy()
                 step[aimed], gain[aimed], converged[aimed] = way[hit], 2 * excess[aimed], True
-        stay = go > converged
-        if iteration == max_iter or not every(stay):
-            done = (~stay | (iteration == max_iter)).nonzero()[0]
-            ended, won, at, last = _take(done, live, converged, theta, step)
-            end.theta[ended] = np.where(won[:, None], at + last, at)
-            end.loss[ended] = np.where(converged, loss - gain / 2, loss)[done]
-            end.status[ended] = np.where(won, 0, np.where(go[done], _MAX_ITER, _UNBOUNDED))
-            end.n_iter[ended] = iteration
-            if len(ended) == len(live):
-                break
-            kept = stay.nonzero()[0]
+        stay = go & ~converged
+        if iteration == max_iter or not some(stay):
+            ends.append((live, _ending(theta, loss, step, gain, converged, go, iteration)))
+            break
+        if not every(stay):
+            done, kept = (~stay).nonzero()[0], stay.nonzero()[0]
+            state = _take(done, theta, loss, step, gain, converged, go)
+            ends.append((live[done], _ending(*state, n_iter=iteration)))
             live, which, theta, loss, flatness = _take(kept, live, which, theta, loss, flatness)
             step, gain, newton, careful = _take(kept, step, gain, newton, careful)
             close, length, radius = _take(kept, close, length, radius)
 
-        share = np.minimum(1.0, radius / length)
-        trial = theta + share[:, None] * step
-        new, gradient, hessian = problem.evaluate(trial, which)
-        whole, taken = newton & (radius >= length), share * length
-        rise, finite = new - loss + 1e-4 * share * gain, _finite(new, gradient, hessian)
+        fits = radius >= length
+        share = 1.0 if every(fits) else np.minimum(1.0, radius / length)
+        trial = theta + (step.T * share).T
+        new, gradient, hessian, finite = _evaluate(problem, trial, which)
+        whole, taken, rise = newton & fits, share * length, new - loss + 1e-4 * share * gain
         accepted = (rise <= 0) & finite
         if not every(accepted):
             # Near a minimum the fall is lost in rounding, and the quadratic model is exact.
@@ -187,10 +215,9 @@ def descend(
             radius, taken = np.where(accepted, radius, 0.3 * taken), np.where(accepted, taken, 0.0)
         if every(accepted):
             theta, loss, (step, gain, newton) = trial, new, _direction(gradient, hessian, careful)
-        elif len(moved := accepted.nonzero()[0]):  # the others keep their direction
-            theta[moved], loss[moved], gradient, hessian = _take(
-                moved, trial, new, gradient, hessian
-            )
-            step[moved], gain[moved], newton[moved] = _direction(gradient, hessian, careful[moved])
+        elif some(accepted):  # the others keep their direction
+            at = accepted.nonzero()[0]
+            theta[at], loss[at], gradient, hessian = _take(at, trial, new, gradient, hessian)
+            step[at], gain[at], newton[at] = _direction(gradient, hessian, careful[at])
         previous, radius = taken * whole, np.maximum(radius, 2 * taken)
-    return end
+    return _gathered(start, ends)

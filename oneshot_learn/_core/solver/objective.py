@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .linalg import every, inverse_positive, solve_positive, trace
+from .newton import Descent
 from .table import Array, Index, Mask
 
 # A working parameter whose standard error exceeds this is, for every purpose, at infinity.
@@ -98,6 +99,10 @@ class Objective(ABC):
         _, gradient, hessian = self.evaluate(theta, which)
         excess = hessian - share * self.information(theta, which)[0]
         return solve_positive(excess, gradient[..., None])[1]
+
+    def shortcut(self, start: Array | None, tol: float, max_iter: int) -> Descent | None:
+        """Descend on every test by a quicker road, if there is one. It may fail on any test."""
+        return None
 
     @abstractmethod
     def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:

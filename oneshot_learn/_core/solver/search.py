@@ -131,11 +131,24 @@ class _Search:
         return Solution(theta, self.covariance, status, n_iter, beaten & ~failed, loss)
 
 
+def _first_descent(
+    objective: Objective, options: Options, start: Array | None, which: Index
+) -> Descent:
+    first = objective.shortcut(start, options.tol, options.max_iter)
+    if first is not None and not len(which := (first.status != _CONVERGED).nonzero()[0]):
+        return first
+    guess = objective.start(which) if start is None else start[which]
+    runs = descend(objective, guess, which, options.tol, options.max_iter)
+    if first is None:
+        return runs
+    first.put(which, runs)
+    return first
+
+
 def search(objective: Objective, options: Options, start: Array | None = None) -> Solution:
     """Fit every test of an objective, from its own first guess or from ``start``."""
     which = np.arange(len(objective.devices))
-    guess = objective.start(which) if start is None else start
-    first = descend(objective, guess, which, options.tol, options.max_iter)
+    first = _first_descent(objective, options, start, which)
     covariance = _checked(objective, first, which)
     finite = first.status == _CONVERGED
     if options.quick or objective.convex:

@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..life.design import BLOCK
 from ..life.frame import Frame
 from ..life.jets import RATE
 from ..life.life import Life
+from ..life.line import Line
 from ..observation import SMALL_BETA, LifeObjective, Observation
 from ..solver.linalg import dot_rows, every, trace
+from ..solver.newton import Descent
 from ..solver.table import Array, Index, Table, label_rows
 from . import spells
-from .points import BLOCK, Outcomes, Points, at_ends
-from .starts import Starts
+from .points import Outcomes, Points, at_ends
+from .starts import Starts, line_start
 
 # Above this total variance of the working parameters, the failures are too few to rule out a
 # second minimum. The logits are left out, since one at the edge has no variance to speak of.
@@ -97,20 +100,24 @@ class TimedObjective(LifeObjective):
         self._columns = group, tau, K, n
         failures, survivals = self._outcomes(False), self._outcomes(True)
         self.failed, self.failures = failures.share.sum(axis=1), len(failures.group)
-        ends = _thinned(failures).joined(_thinned(survivals))
+        self._seen = failures, survivals
+
+    @cached_property
+    def starts(self) -> Starts:
+        """The guesses, which need only a sample of many outcomes."""
+        ends = _thinned(self._seen[0]).joined(_thinned(self._seen[1]))
         design, groups = self.design, ends.group
         if design.count > len(groups):
             design, groups = design.rows(groups), np.arange(len(groups))
-        self.starts = Starts(
-            self, design, groups, ends.survived, self.life.moment(ends.t), ends.share
-        )
+        return Starts(self, design, groups, ends.survived, self.life.moment(ends.t), ends.share)
+
+    @cached_property
+    def points(self) -> Points:
+        """Where the loss is evaluated."""
+        failures, survivals = self._seen
         if self.beta:
-            self.points = self._with_spells(failures)
-        else:
-            whole = len(ends.group) == self.failures + len(survivals.group)
-            self.points = Points(
-                self.life, self.design, ends if whole else failures.joined(survivals), None
-            )
+            return self._with_spells(failures)
+        return Points(self.life, self.design, failures.joined(survivals), None)
 
     def _outcomes(self, survived: bool) -> Outcomes:
         group, tau, K, n = self._columns
@@ -179,6 +186,24 @@ class TimedObjective(LifeObjective):
 
     def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
         return self._sums(theta, which, 2)[:3]
+
+    def shortcut(self, start: Array | None, tol: float, max_iter: int) -> Descent | None:
+        if not (self.convex and Line.suits(self.design) and len(self.devices) == 1):
+            return None
+        family, seen = self.life.family, self._seen[0].joined(self._seen[1])
+        log_t, fall, count = np.log(seen.t[0]), -seen.share, self.failures
+
+        def terms(z: Array, which: Index, rows: slice) -> tuple[Array, Array, Array]:
+            value, first, second = family.law.outcomes(z, seen.survived[rows])
+            weight = fall[:, rows]
+            return value.dot(weight[0]), weight * first, weight * second
+
+        design, failed = self.design.rows(seen.group), float(self.failed[0])
+        line = Line(design, log_t, family.steepening, terms, self.flatness, failed)
+        guess = line_start(line.columns, seen.share[0], count) if start is None else line.of(start)
+        runs = line.solve(guess, tol, max_iter)
+        runs.loss[:] -= fall[0, :count].dot(log_t[:count])
+        return runs
 
     def likelihood_measures(self, loss: Array) -> tuple[Array, Array]:
         return -self.devices * loss, loss - self.failed * self.log_unit

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..life import quadrature
-from ..life.design import Design
+from ..life.design import BLOCK, Design
 from ..life.exposure import Moment
 from ..life.jets import SHAPE, ZERO, Jet
 from ..life.life import Life
@@ -19,8 +19,6 @@ from ..life.lives import Lives
 from ..solver.table import Array, Index, Mask
 from .spells import Spells
 
-# The number of points evaluated at a time: small enough to stay in the processor's cache.
-BLOCK = 8192
 # A stretch of time that ends within this factor of its start needs few quadrature points.
 _SHORT = 1.1
 # Stands in for a time that never comes, where only immune units are left.

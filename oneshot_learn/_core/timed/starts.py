@@ -14,6 +14,20 @@ from ..solver.linalg import solve_positive
 from ..solver.table import Array, Index, Mask
 
 
+def line_start(columns: Array, share: Array, failures: int) -> Array:
+    """Guess a ``Line`` through one test's outcomes, of which the first are the ``failures``.
+
+    The stresses are orthonormal over those, so their regression is one product.
+    """
+    failed = share[:failures].sum()
+    moments = (share[:failures] / failed * columns[:failures, -1]).dot(columns[:failures])
+    spread = moments[-1] - moments[:-1].dot(moments[:-1])
+    moments[-1] = -1.0
+    gamma = moments / -np.sqrt(spread)
+    gamma[0] += np.log(share.dot(np.exp(columns.dot(gamma))) / failed)
+    return gamma[None]
+
+
 class Starts(NamedTuple):
     """A batch of tests: how each unit's time ended, ``(batch, outcomes)``, failures first."""
 
