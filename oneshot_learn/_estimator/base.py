@@ -192,16 +192,18 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
                 if fits is None:
                     objective = model.objective(table)
                     fits = fit_objective(objective, options, start)
-                if not fits.converged[0]:
+                if fits.converged[0]:
+                    messages = advisor.cautions(fits)
+                else:
                     self._refuse(model, table, fits.params[:1])
-                messages = advisor.cautions(fits) if fits.converged[0] else [advisor.failure(fits)]
+                    messages = [advisor.failure(fits)]
                 if objective and objective.plain and not model.beta and fits.converged[0]:
                     log_likelihood, divergence = objective.likelihood_measures(fits.loss)
                 else:
                     log_likelihood, divergence = model.measures(fits.params[:1], table, objective)
             params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
             scatter = next(allowed_for(model, params, table))
-            covariance = root @ root.T * scatter.inflation**2
+            covariance = root.dot(root.T) * scatter.inflation**2
             doubts = question(self.assume, advisor, params if converged else None)
         if converged and (message := caution(scatter, True)):
             messages.append(message)

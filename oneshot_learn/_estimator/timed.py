@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._core.fitting import fit_objective
 from .._core.observation import Observation
+from .._core.solver.linalg import some
 from .._core.solver.table import Array, Table
 from .._core.timed.observation import Timed
 from .._core.timed.spells import ROUNDING
@@ -77,7 +78,7 @@ class TimedEstimator(LifeEstimator):
     def _check_rows(self, table: Table, duds: bool) -> None:
         cause = "is for inspected tests, and must be 0 with exact times, but is not"
         reject(table.since > 0, "since", cause, table.since)
-        if (table.n[table.tau == 0] > 0).any():
+        if some(table.n[table.tau == 0]):
             exponential = "Record them at a tiny positive time, which gives the same fit"
             other = (
                 "This family's density there is zero or infinite, so no fit can use them. If they "
@@ -114,7 +115,7 @@ class TimedEstimator(LifeEstimator):
             past = (K > 0) & (tau > end * (1 + ROUNDING))
             remedy = "(raise end_time, or censor the test there with step_stress_table)"
             reject(past, "The time tau", f"is past the end, {end:g} {remedy},", tau)
-            withdrawals = bool(((n < K) & (tau > 0) & (tau < end * (1 - ROUNDING))).any())
+            withdrawals = some((n < K) & (tau > 0) & (tau < end * (1 - ROUNDING)))
         unit = self._unit(table, end)
         return {"end": end, "horizon": horizon, "time_unit": unit, "withdrawals": withdrawals}
 

@@ -47,6 +47,8 @@ def reject(bad: Mask, name: str, cause: str, shown: Array, given: Any = None) ->
 
 def as_floats(values: Any, name: str) -> Array:
     """Copy to floats, with NaN for whatever marks a missing value."""
+    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+        return values.astype(float)
     if sparse.issparse(values):
         values = values.toarray()
     if isinstance(values, np.ma.MaskedArray):

@@ -66,7 +66,7 @@ class Scatter(NamedTuple):
     @property
     def inflation(self) -> float:
         """The factor by which standard errors grow. It is never below 1."""
-        return float(np.sqrt(np.fmax(self.factor, 1.0)))
+        return float(np.sqrt(np.fmax(self.factor, 1.0))) if self.measures else 1.0
 
     @property
     def clear(self) -> bool:

@@ -78,13 +78,13 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
         log_tau -= centred @ [known.get(life.intercept + j, 0.0) for j in range(X.shape[1])]
         log_tau -= known.get(0, 0.0) * life.intercept
     centred = centred / spread
-    scale = with_intercept(centred.T[slopes].T, intercept)
-    shape = with_intercept(centred.T[shape_slopes].T, shape_intercept)
+    scale = with_intercept(centred.take(slopes, 1), intercept)
+    shape = with_intercept(centred.take(shape_slopes, 1), shape_intercept)
     width, n_params = scale.shape[1], scale.shape[1] + shape.shape[1] + fractions
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
     span = np.abs(log_tau).max()
     v = log_tau / (span if span > 1e-12 else np.inf) - scale.dot(np.sin(np.arange(1.0, width + 1)))
-    columns = np.concatenate([scale.T, v * shape.T]).T
+    columns = np.concatenate([scale, v[:, None] * shape], axis=1)
     dependent = _first_dependent(columns) if columns.size else None
     if dependent is None and not fractions:
         return None

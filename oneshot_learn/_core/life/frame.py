@@ -72,12 +72,16 @@ class Frame:
             slopes = slice(row + intercept, row + intercept + len(columns))
             centre, known, whitening = self._whiten(X, weights, columns, slopes, free)
             place = slice(column, column + free + whitening.shape[1])
-            self.to_user[slopes, column + free : place.stop], self.shift[slopes] = whitening, known
             if intercept:
-                self.shift[row] = constant - centre.dot(known)
+                self.shift[row] = constant
             if free:
                 self.to_user[row, column] = 1.0
-                self.to_user[row, column + 1 : place.stop] = -centre.dot(whitening)
+            if columns:
+                own = slice(column + free, place.stop)
+                self.to_user[slopes, own], self.shift[slopes] = whitening, known
+                if free:  # only then are the columns centred
+                    self.shift[row] -= centre.dot(known)
+                    self.to_user[row, own] = -centre.dot(whitening)
             self.blocks[coordinate] = _Block(
                 columns, place, free, constant, centre, known, whitening
             )

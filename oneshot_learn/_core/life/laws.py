@@ -142,4 +142,4 @@ class SmallestExtreme(Law):
         return np.where(survived, log_R, z + log_R), log_R + ~survived, log_R
 
     def bulk(self, tilt: Array) -> tuple[Array, Array, Array]:
-        return np.log1p(np.maximum(tilt, 0)), _reach(1 + tilt), np.full_like(tilt, 4.0)
+        return np.log1p(np.maximum(tilt, 0)), _reach(1 + tilt), np.array(4.0)

@@ -48,21 +48,20 @@ class Line:
         """Say whether the shape and some of the scale are free, in a straight life's design."""
         return RATE in design.columns and SHAPE in design.columns
 
+    def _sums(self, gamma: Array, which: Index, rows: slice) -> tuple[Array, Array, Array]:
+        columns = self.columns[rows]
+        loss, first, second = self.terms(columns.dot(gamma.T).T, which, rows)
+        return loss, first.dot(columns), weighted_gram(columns, second)
+
     def evaluate(self, gamma: Array, which: Index) -> tuple[Array, Array, Array]:
         """Return the loss, its gradient and its Hessian."""
         count = len(self.columns)
         if len(gamma) > 1 and len(gamma) * count > BLOCK:
             return in_slices(self.evaluate, BLOCK // count, gamma, which)
-        total = None
-        for begin in range(0, count, BLOCK):
-            rows = slice(begin, begin + BLOCK)
-            columns = self.columns[rows]
-            loss, first, second = self.terms(columns.dot(gamma.T).T, which, rows)
-            sums = loss, first.dot(columns), weighted_gram(columns, second)
-            total = (
-                sums if total is None else tuple(a + b for a, b in zip(total, sums, strict=True))
-            )
-        loss, gradient, hessian = total
+        loss, gradient, hessian = self._sums(gamma, which, slice(BLOCK))
+        for begin in range(BLOCK, count, BLOCK):
+            more = self._sums(gamma, which, slice(begin, begin + BLOCK))
+            loss, gradient, hessian = loss + more[0], gradient + more[1], hessian + more[2]
         if self.densities:
             k = gamma[0, -1]
             loss -= self.densities * np.log(k)

@@ -8,7 +8,11 @@ from .laws import Law
 
 # The numbers of points for any stretch of life, and for one that is known to be short.
 NODES, FEW_NODES = 64, 16
-_RULES = {count: special.roots_legendre(count) for count in (NODES, FEW_NODES)}
+_RULES = {
+    count: ((1 + points) / 2, weights)
+    for count in (NODES, FEW_NODES)
+    for points, weights in [special.roots_legendre(count)]
+}
 
 
 def nodes(
@@ -24,6 +28,6 @@ def nodes(
     centre, left, right = law.bulk(tilt)
     centre = np.minimum(np.maximum(centre, low), high)
     start = np.arcsinh(np.maximum(low - centre, -left) / 2)[..., None]
-    half = (np.arcsinh(np.minimum(high - centre, right) / 2)[..., None] - start) / 2
-    y = start + half * (1 + points)
-    return centre[..., None] + 2 * np.sinh(y), 2 * np.cosh(y) * half * weights
+    width = np.arcsinh(np.minimum(high - centre, right) / 2)[..., None] - start
+    y = start + width * points
+    return centre[..., None] + 2 * np.sinh(y), np.cosh(y) * width * weights

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from .table import Array, Mask
+from .table import Array, Index, Mask
 
 # A pivot this small beside its diagonal element is rounding error.
 _SINGULAR = 1e-14
@@ -110,7 +110,7 @@ def every(mask: Mask) -> bool:
     return bool(mask if mask.size == 1 else np.count_nonzero(mask) == mask.size)
 
 
-def some(values: Array | Mask) -> bool:
+def some(values: Array | Mask | Index) -> bool:
     """Say whether any is true or not zero, likewise."""
     return bool(values if values.size == 1 else np.count_nonzero(values))
 

@@ -112,7 +112,7 @@ def _take(runs: Index, *arrays: Any) -> list[Any]:
 
 
 def _ending(
-    theta: Array, loss: Array, step: Array, gain: Array, converged: Mask, go: Mask, n_iter: int
+    n_iter: int, theta: Array, loss: Array, step: Array, gain: Array, converged: Mask, go: Mask
 ) -> Descent:
     """Describe runs that end here. Those that converged take their last step unseen."""
     status = np.zeros(converged.size, dtype=np.int8)
@@ -192,12 +192,12 @@ def descend(
                 step[aimed], gain[aimed], converged[aimed] = way[hit], 2 * excess[aimed], True
         stay = go & ~converged
         if iteration == max_iter or not some(stay):
-            ends.append((live, _ending(theta, loss, step, gain, converged, go, iteration)))
+            ends.append((live, _ending(iteration, theta, loss, step, gain, converged, go)))
             break
         if not every(stay):
             done, kept = (~stay).nonzero()[0], stay.nonzero()[0]
             state = _take(done, theta, loss, step, gain, converged, go)
-            ends.append((live[done], _ending(*state, n_iter=iteration)))
+            ends.append((live[done], _ending(iteration, *state)))
             live, which, theta, loss, flatness = _take(kept, live, which, theta, loss, flatness)
             step, gain, newton, careful = _take(kept, step, gain, newton, careful)
             close, length, radius = _take(kept, close, length, radius)

@@ -57,10 +57,11 @@ def stresses_at(life: Life, X: Array, tau: Array) -> Array:
 
 def _frame(model: Observation, X: Array, tau: Array, n: Array) -> Frame:
     """Standardise on the stresses and times of the failures."""
-    failed, stress = n > 0, stresses_at(model.life, X, tau)
-    stress = stress[failed] if stress.ndim == 3 else stress[np.nonzero(failed)[1]]
-    weight = n[failed] / n.sum()
-    return Frame(model.life, model.assumed, stress, weight, float(weight @ np.log(tau[failed])))
+    failed, stress = (n > 0).ravel().nonzero()[0], stresses_at(model.life, X, tau)
+    stress = stress.reshape(-1, 1)[failed] if stress.ndim == 3 else stress.take(failed % len(X), 0)
+    weight, log_t = n.take(failed), np.log(tau.take(failed))
+    weight = weight / weight.sum()
+    return Frame(model.life, model.assumed, stress, weight, float(weight.dot(log_t)))
 
 
 def _thinned(outcomes: Outcomes) -> Outcomes:
@@ -122,9 +123,9 @@ class TimedObjective(LifeObjective):
     def _outcomes(self, survived: bool) -> Outcomes:
         group, tau, K, n = self._columns
         count = K - n if survived else n
-        rows = count.max(axis=0).nonzero()[0]
-        share, spell = count[:, rows] / self.devices[:, None], rows[None].repeat(len(K), axis=0)
-        return Outcomes(group[rows], np.full(len(rows), survived), tau[:, rows], share, spell)
+        rows = (count[0] if len(K) == 1 else count.max(axis=0)).nonzero()[0]
+        share, spell = count.take(rows, 1) / self.devices[:, None], rows[None].repeat(len(K), 0)
+        return Outcomes(group[rows], np.full(len(rows), survived), tau.take(rows, 1), share, spell)
 
     def _with_spells(self, failures: Outcomes | None) -> Points:
         """Return the nodes; given the failures, also those and a survival of each spell."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..observation import Observation
-from ..solver.linalg import inverse_positive, solve_positive
+from ..solver.linalg import inverse_positive, solve_positive, some
 from ..solver.table import Array, Mask, Table
 from . import spells
 from .objective import TimedObjective, Watch, stress_groups, stresses_at
@@ -39,10 +39,9 @@ class Timed(Observation):
         """Return the stresses with no assumption, and their mean and scatter over the failures."""
         known = {assumption.place - 1 for assumption in self.assumed}
         free = [j for j in range(self.life.stresses(table.X)) if j not in known]
-        stress = stresses_at(self.life, table.X, table.tau)[..., free]
-        failed = (table.n > 0) * np.ones((table.batch, 1))
-        failed = failed[:, None]
-        weight = failed / np.maximum(failed.sum(axis=2, keepdims=True), 1)
+        stress = stresses_at(self.life, table.X, table.tau).take(free, axis=-1)
+        failed = np.sign(table.n)[..., None, :] + np.zeros((table.batch, 1, 1))
+        weight = failed / np.maximum(failed.sum(axis=2, keepdims=True), 1.0)
         mean = weight @ stress
         centred = stress - mean
         return free, mean[:, 0], (centred.transpose(0, 2, 1) * weight) @ centred
@@ -57,7 +56,7 @@ class Timed(Observation):
         return sound & solve_positive(scatter, mean[..., None])[1] if len(free) > 1 else sound
 
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
-        if not table.n.any():
+        if not some(table.n):
             return (
                 "There are no failures at all, so no lifetime distribution can be estimated. "
                 "Test for longer or at a higher stress."

@@ -16,6 +16,7 @@ from ..life.exposure import Moment
 from ..life.jets import SHAPE, ZERO, Jet
 from ..life.life import Life
 from ..life.lives import Lives
+from ..solver.linalg import some
 from ..solver.table import Array, Index, Mask
 from .spells import Spells
 
@@ -36,7 +37,7 @@ class Outcomes(NamedTuple):
 
     def joined(self, other: "Outcomes") -> "Outcomes":
         """Append other outcomes."""
-        return Outcomes._make(np.concatenate(a, axis=-1) for a in zip(self, other, strict=True))
+        return Outcomes(*[np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)])
 
 
 def at_ends(spells: Spells, share: Array, chosen: Any) -> Outcomes:
@@ -84,7 +85,7 @@ class Points:
 
     def _lay_out(self, spells: Spells, real: Mask) -> None:
         life = self.life
-        if (later := real & (spells.start > 0)).any():
+        if some(later := real & (spells.start > 0)):
             self.given = later, life.moment(np.where(later, spells.start, spells.start.max()))
         edges = life.starts, np.array([*life.change_times, np.inf])
         times = np.array([spells.start, spells.end])[..., None]

@@ -29,7 +29,7 @@ class Spells(NamedTuple):
 
 
 def _sums(group: Index, count: int, values: Array) -> Array:
-    slots = (np.arange(len(values))[:, None] * count + group).ravel()
+    slots = group if len(values) == 1 else (np.arange(len(values))[:, None] * count + group).ravel()
     return np.bincount(slots, values.ravel(), len(values) * count).reshape(-1, count).astype(float)
 
 
