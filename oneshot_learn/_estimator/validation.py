@@ -20,11 +20,12 @@ TARGET_COLUMNS = ("tau", "K", "n", "since")
 _ROUNDING = 2e-7
 # Dates and durations. Among other objects, NumPy's would pass for numbers in a unit of their own.
 _TICKS = {np.datetime64, np.timedelta64, pd.Timestamp, pd.Timedelta, date, datetime, timedelta}
+_PANDAS = pd.Series, pd.DataFrame
 
 
 def _label(values: Any, row: int) -> str:
     """Name a row by its position, and by its label where pandas gives it another."""
-    if isinstance(values, pd.Series | pd.DataFrame) and str(values.index[row]) != str(row):
+    if isinstance(values, _PANDAS) and str(values.index[row]) != str(row):
         return f"row {row} (index {values.index[row]})"
     return f"row {row}"
 
@@ -102,13 +103,8 @@ def without_dates(X: Any) -> Any:
     return X
 
 
-def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
-    """Return the stresses and their names, if any. None gives ``rows`` rows of no stress."""
-    if X is None:
-        return np.empty((rows, 0)), None
-    X = as_pandas(X.to_frame() if isinstance(X, pd.Series) else X)
-    names = None
-    columns = column_labels(X)
+def _named_values(X: Any) -> tuple[Any, list[str] | None]:
+    names, columns = None, column_labels(X)
     if columns and all(isinstance(column, str) for column in columns):
         names = [str(column) for column in columns]
         repeated = [name for name in names if names.count(name) > 1]
@@ -119,6 +115,17 @@ def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
         values = np.column_stack(
             [as_floats(X.iloc[:, j], f"The stress {name!r}") for j, name in enumerate(columns)]
         )
+    return values, names
+
+
+def check_stress(X: Any, rows: int) -> tuple[Array, list[str] | None]:
+    """Return the stresses and their names, if any. None gives ``rows`` rows of no stress."""
+    if X is None:
+        return np.empty((rows, 0)), None
+    values, names = X, None
+    if type(X) is not np.ndarray:
+        X = as_pandas(X.to_frame() if isinstance(X, pd.Series) else X)
+        values, names = _named_values(X)
     array = as_floats(values, "X_stress")
     if array.ndim != 2:
         raise ValueError(
@@ -202,7 +209,7 @@ def check_order(given: dict[str, Any]) -> None:
     It may be where one has a default index, which says nothing of where its rows came from, and
     where only the outcomes of a test are out of order, as in a permutation test.
     """
-    indexed = [(k, v.index) for k, v in given.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    indexed = [(k, v.index) for k, v in given.items() if isinstance(v, _PANDAS)]
     doubt = None
     for name, index in indexed[1:]:
         leader, first = indexed[0]
@@ -315,7 +322,7 @@ def make_target(
 
 def check_number(value: Any, name: str, *, positive: bool = False) -> float:
     """Check an option that is a finite number, zero or more (or above zero)."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, (float, int, Real)) or not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, got {value!r}.")
     if value < 0 or (positive and value == 0):
         rule = "must be above zero" if positive else "must not be negative"
@@ -325,7 +332,7 @@ def check_number(value: Any, name: str, *, positive: bool = False) -> float:
 
 def check_whole(value: Any, name: str, least: int = 1) -> int:
     """Check an option that is a count."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+    if isinstance(value, bool) or not isinstance(value, (int, Integral)) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}.")
     return int(value)
 
@@ -339,7 +346,7 @@ def check_fraction(value: Any, name: str) -> float:
 
 def check_choice(value: Any, name: str, choices: tuple[Any, ...]) -> None:
     """Check an option that has a few possible values."""
-    if (not isinstance(value, bool | str) and np.ndim(value)) or value not in choices:
+    if (not isinstance(value, (bool, str)) and np.ndim(value)) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}.")
 
 

@@ -1,11 +1,11 @@
 """What can go wrong with the fit of an inspected test, in the engineer's terms."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from ..life.design import with_intercept
 from ..life.life import Life
 from ..observation import Observation
 from ..solver.linalg import some, triangular_factor
@@ -56,7 +56,7 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
     # What is assumed needs no data, but an assumed slope still spreads the ages of the rows.
     known = {place: mid for place, mid, sd in model.assumed if place or not (life.intercept and sd)}
     first = life.intercept + X.shape[1]
-    intercept = life.intercept and 0 not in known
+    intercept = int(life.intercept and 0 not in known)
     shape_intercept = life.shape_intercept and first not in known
     slopes = [j for j in range(X.shape[1]) if life.intercept + j not in known]
     places = enumerate(life.shape_columns, first + life.shape_intercept)
@@ -78,13 +78,17 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
         log_tau -= centred @ [known.get(life.intercept + j, 0.0) for j in range(X.shape[1])]
         log_tau -= known.get(0, 0.0) * life.intercept
     centred = centred / spread
-    scale = with_intercept(centred.take(slopes, 1), intercept)
-    shape = with_intercept(centred.take(shape_slopes, 1), shape_intercept)
-    width, n_params = scale.shape[1], scale.shape[1] + shape.shape[1] + fractions
+    width = intercept + len(slopes)
+    n_params = width + shape_intercept + len(shape_slopes) + fractions
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
+    columns = np.empty((len(X), n_params - fractions), order="F")
+    columns[:, :intercept], columns[:, intercept:width] = 1.0, centred.take(slopes, 1)
     span = np.abs(log_tau).max()
-    v = log_tau / (span if span > 1e-12 else np.inf) - scale.dot(np.sin(np.arange(1.0, width + 1)))
-    columns = np.concatenate([scale, v[:, None] * shape], axis=1)
+    v = log_tau / (span if span > 1e-12 else np.inf)
+    v -= columns[:, :width].dot([math.sin(j + 1) for j in range(width)])
+    columns[:, width:] = v[:, None]
+    if shape_slopes:
+        columns[:, -len(shape_slopes) :] *= centred[:, shape_slopes]
     dependent = _first_dependent(columns) if columns.size else None
     if dependent is None and not fractions:
         return None
