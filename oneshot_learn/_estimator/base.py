@@ -229,7 +229,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
         self.divergence_ = float(divergence[0])
 
     def _forget(self) -> None:
-        for name in [name for name in vars(self) if name.endswith("_") or name == "_state"]:
+        for name in [name for name in vars(self) if name[-1] == "_" or name == "_state"]:
             delattr(self, name)
 
     def _store(

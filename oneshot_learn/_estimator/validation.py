@@ -322,7 +322,11 @@ def make_target(
 
 def check_number(value: Any, name: str, *, positive: bool = False) -> float:
     """Check an option that is a finite number, zero or more (or above zero)."""
-    if isinstance(value, bool) or not isinstance(value, (float, int, Real)) or not math.isfinite(value):
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, (float, int, Real))
+        or not math.isfinite(value)
+    ):
         raise ValueError(f"{name} must be a finite number, got {value!r}.")
     if value < 0 or (positive and value == 0):
         rule = "must be above zero" if positive else "must not be negative"

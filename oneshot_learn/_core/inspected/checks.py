@@ -8,7 +8,7 @@ from scipy import special
 
 from ..life.life import Life
 from ..observation import Observation
-from ..solver.linalg import some, triangular_factor
+from ..solver.linalg import triangular_factor
 from ..solver.table import Array, Table, group_rows
 
 # A column this close to the span of the others carries only rounding error.
@@ -18,8 +18,8 @@ _DEPENDENT = 1e-7
 def _first_dependent(columns: Array) -> int | None:
     """Return the first column that the earlier ones explain."""
     R = triangular_factor(columns)
-    dependent = R.diagonal() <= _DEPENDENT * np.hypot.reduce(R, axis=0)
-    return int(dependent.argmax()) if some(dependent) else None
+    columns_of_R = enumerate(R.T.tolist())
+    return next((j for j, own in columns_of_R if own[j] <= _DEPENDENT * math.hypot(*own)), None)
 
 
 def outcome_defect(failed: float, survived: float) -> str | None:
@@ -82,7 +82,7 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
     n_params = width + shape_intercept + len(shape_slopes) + fractions
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
     columns = np.empty((len(X), n_params - fractions), order="F")
-    columns[:, :intercept], columns[:, intercept:width] = 1.0, centred.take(slopes, 1)
+    columns[:, :intercept], columns[:, intercept:width] = 1.0, centred[:, slopes]
     span = np.abs(log_tau).max()
     v = log_tau / (span if span > 1e-12 else np.inf)
     v -= columns[:, :width].dot([math.sin(j + 1) for j in range(width)])

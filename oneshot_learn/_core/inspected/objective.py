@@ -10,7 +10,7 @@ from ..life.design import BLOCK, Design
 from ..life.frame import frame_of_rows
 from ..life.jets import DUDS, IMMUNE, RATE, SHAPE, Jet
 from ..life.laws import Tails
-from ..life.line import Line
+from ..life.line import Likelihood, Line, Sums
 from ..life.lives import law_of
 from ..observation import LifeObjective, Observation, immune_guess
 from ..solver.linalg import dot_rows, every, in_slices, some, trace
@@ -115,8 +115,11 @@ class InspectedObjective(LifeObjective):
 
         self.convex &= self.since is None  # it is then a binomial regression
         self.design = frame.design(X)
+        self.line = None
+        if self.convex and Line.suits(self.design):
+            self.line = Line(self.design, self.log_tau, life.family.steepening)
         self.law = law_of(life.family, bool(life.fractions), self.since is not None)
-        size = K + (K == 0)
+        size = np.where(K, K, 1.0)
         # Each row's share of the devices, and the fractions of it that failed and survived.
         self._cells = np.empty((3, len(X), batch))
         planes = self._cells.transpose(0, 2, 1)
@@ -165,31 +168,35 @@ class InspectedObjective(LifeObjective):
         return [dot_rows(share, value), design.vector(z.first), design.matrix(z.second)]
 
     def shortcut(self, start: Array | None, tol: float, max_iter: int) -> Descent | None:
-        if not (self.convex and Line.suits(self.design)):
+        if (line := self.line) is None:
             return None
-        family = self.life.family
-        line = Line(self.design, self.log_tau, family.steepening, self._terms, self.flatness)
         if start is None:
             K = self.share * self.devices[:, None]
-            start = starts.line_start(family, line.columns, K, self.failed)
+            guess = starts.line_start(self.life.family, line.columns, K, self.failed)
         else:
-            start = line.of(start)
-        runs = line.solve(start, tol, max_iter)
+            guess = line.gamma(start)
+        runs = Likelihood(line, self._terms, self.flatness).solve(guess, tol, max_iter)
         runs.loss[:] += self.entropy
         return runs
 
-    def _terms(self, z: Array, which: Index, rows: slice) -> tuple[Array, Array, Array]:
-        cells, at = _of_tests(self._cells[:, rows], which), self.law.tails(self.law.clipped(z))
-        share, (value, first, second) = (
-            cells[0],
-            one_shot_loss.derivatives(at, cells[1], cells[2], 0.0),
-        )
+    def _terms(self, z: Array, which: Index, rows: slice) -> Sums:
+        cells = _of_tests(self._cells[:, rows], which)
+        value, first, second = one_shot_loss.derivatives(self.law.tails(z), cells[1], cells[2], 0.0)
+        share = cells[0]
         return dot_rows(share, value), first * share, second * share
+
+    def _expected(self, z: Array, which: Index, rows: slice) -> Sums:
+        at, share = self.law.tails(self.law.clipped(z)), _of_tests(self._cells[:1, rows], which)[0]
+        weight = share * one_shot_loss.information_weights(at, 0.0)[0]
+        return weight[:, 0], weight, weight
 
     def likelihood_measures(self, loss: Array) -> tuple[Array, Array]:
         return self.devices * (self.entropy - loss), np.maximum(loss, 0.0)
 
     def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
+        if self.line:
+            J = self.line.information(self._expected, theta, which)
+            return J, J
         matrices = self._summed(self._information, theta, which, 1)
         return matrices[0], matrices[-1]
 

@@ -43,7 +43,9 @@ def _regress(
 def line_start(family: Family, columns: Array, K: Array, failed: Array) -> Array:
     """Regress the observed indices on the columns of a ``Line``."""
     p = np.minimum((failed * K + 0.25) / (K + 0.5), 1 - 1e-15)
-    return _regress(columns, K * p * (1.0 - p), family.law.quantile(p))[0]
+    weights = K * p * (1.0 - p)
+    moments = (weights * family.law.quantile(p)).dot(columns)
+    return solve_positive(weighted_gram(columns, weights), moments[..., None])[0][..., 0]
 
 
 def _slope(groups: Groups, z: Array, weights: Array) -> tuple[Array, Array, Array]:

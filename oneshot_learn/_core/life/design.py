@@ -24,9 +24,7 @@ def with_intercept(X: Array, intercept: bool) -> Array:
 
 
 def _pick(array: Array, rows: Index | slice) -> Array:
-    if len(array) == 1:
-        return array
-    return array[rows] if isinstance(rows, slice) else array.take(rows, axis=0)
+    return array if len(array) == 1 else array[rows]
 
 
 class Design:

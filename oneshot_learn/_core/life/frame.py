@@ -43,6 +43,10 @@ class _Block(NamedTuple):
         return with_intercept(Z, self.intercept), offset
 
 
+def _whitening(columns: Array) -> Array:
+    return lapack.dtrtri(triangular_factor(columns))[0]
+
+
 class Frame:
     """The map ``params = to_user @ theta + shift``, for stresses whose free columns have full rank.
 
@@ -98,16 +102,18 @@ class Frame:
             return scale.centre, scale.known, scale.whitening
         X = X if len(columns) == X.shape[1] else X[:, columns]
         centre = weights.dot(X) if centred else np.zeros(len(columns))
-        known, sd = np.zeros(len(columns)), np.full(len(columns), np.inf)
+        known, rows = np.zeros(len(columns)), (X - centre) * np.sqrt(weights)[:, None]
+        if not self.assumed:
+            return centre, known, _whitening(rows)
+        sd = np.full(len(columns), np.inf)
         for place, mid, spread in self.assumed.values():
             if slopes.start <= place < slopes.stop:
                 known[place - slopes.start], sd[place - slopes.start] = mid, spread
-        rows, free = (X - centre) * np.sqrt(weights)[:, None], sd > 0
-        if self.assumed:
-            rows = np.vstack([rows[:, free], np.diag(1 / (_RANGE_STEP * sd[free]))])
+        free = sd > 0
+        rows = np.vstack([rows[:, free], np.diag(1 / (_RANGE_STEP * sd[free]))])
         whitening = np.zeros((len(columns), rows.shape[1]))
         if whitening.size:
-            whitening[free] = lapack.dtrtri(triangular_factor(rows))[0]
+            whitening[free] = _whitening(rows)
         return centre, known, whitening
 
     def is_assumed(self, coordinate: int) -> bool:

@@ -1,6 +1,7 @@
 """Linear algebra on stacks of small matrices, where one bad matrix must not stop the rest."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,14 @@ def solve_positive(A: Array, b: Array) -> tuple[Array, Mask]:
     return work[:, p:].transpose(2, 0, 1), np.logical_and.reduce(diagonal > least)
 
 
+@cache
+def _identity(size: int) -> Array:
+    return np.eye(size)[None]
+
+
 def inverse_positive(A: Array) -> Array:
     """Invert symmetric matrices; one that is not positive definite gives NaN."""
-    inverse, positive = solve_positive(A, np.eye(A.shape[-1])[None])
+    inverse, positive = solve_positive(A, _identity(A.shape[-1]))
     return inverse if every(positive) else np.where(positive[:, None, None], inverse, np.nan)
 
 

@@ -42,10 +42,12 @@ _YES: Any = np.True_
 class Smooth(Protocol):
     """A batch of smooth losses, in coordinates in which 1 is a large step."""
 
-    flatness: Array
-    """For each problem, the curvature below which a direction is not determined."""
+    @property
+    def flatness(self) -> Array:
+        """For each problem, the curvature below which a direction is not determined."""
+        ...
 
-    def evaluate(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
+    def evaluate(self, theta: Array, which: Index, /) -> tuple[Array, Array, Array]:
         """Return the loss, gradient and Hessian of problem ``which[i]`` at ``theta[i]``.
 
         A constrained problem may first move ``theta`` onto its surface, in place.
@@ -120,7 +122,7 @@ def _ending(
         step, gain = np.where(converged[..., None], step, 0.0), np.where(converged, gain, 0.0)
         status[:] = np.where(converged, 0, np.where(go, _MAX_ITER, _UNBOUNDED))
     theta, loss = np.array(theta + step, ndmin=2), np.array(loss - gain / 2, ndmin=1)
-    return Descent(theta, loss, status, np.full(len(status), n_iter))
+    return Descent(theta, loss, status, np.array(n_iter).repeat(len(status)))
 
 
 def _gathered(start: Array, ends: list[tuple[Index, Descent]]) -> Descent:
@@ -155,7 +157,8 @@ def descend(
     tol = min(tol, _LOOSEST)
     # A lone run drops the batch's axis, since NumPy's scalars are far quicker than its arrays.
     runs = 0 if len(start) == 1 and known is None else slice(None)
-    live, ends = np.arange(len(start)), list[tuple[Index, Descent]]()
+    live = np.arange(len(start))
+    ends: list[tuple[Index, Descent]] = []
     loss, gradient, hessian, finite = _evaluate(problem, start[runs], which)
     theta = start[runs].copy()
     if not some(finite):

@@ -10,7 +10,7 @@ from ..life.design import BLOCK
 from ..life.frame import Frame
 from ..life.jets import RATE
 from ..life.life import Life
-from ..life.line import Line
+from ..life.line import Likelihood, Line
 from ..observation import SMALL_BETA, LifeObjective, Observation
 from ..solver.linalg import dot_rows, every, trace
 from ..solver.newton import Descent
@@ -199,10 +199,11 @@ class TimedObjective(LifeObjective):
             weight = fall[:, rows]
             return value.dot(weight[0]), weight * first, weight * second
 
-        design, failed = self.design.rows(seen.group), float(self.failed[0])
-        line = Line(design, log_t, family.steepening, terms, self.flatness, failed)
-        guess = line_start(line.columns, seen.share[0], count) if start is None else line.of(start)
-        runs = line.solve(guess, tol, max_iter)
+        line = Line(self.design.rows(seen.group), log_t, family.steepening)
+        guess = (
+            line_start(line.columns, seen.share[0], count) if start is None else line.gamma(start)
+        )
+        runs = Likelihood(line, terms, self.flatness, self.failed[0]).solve(guess, tol, max_iter)
         runs.loss[:] -= fall[0, :count].dot(log_t[:count])
         return runs
 
