@@ -17,7 +17,13 @@ from sklearn.model_selection import GridSearchCV, KFold, LeaveOneOut, cross_val_
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from oneshot_learn import ExponentialOneShot, LogNormalOneShot, WeibullOneShot, make_target
+from oneshot_learn import (
+    ExponentialOneShot,
+    LogNormalOneShot,
+    WeibullExactTimes,
+    WeibullOneShot,
+    make_target,
+)
 from oneshot_learn._estimator.wrappers import innermost, with_beta
 from oneshot_learn.datasets import load_electric_current, load_electro_explosive
 from oneshot_learn.exceptions import RobustnessWarning
@@ -130,6 +136,33 @@ def test_cross_validation_equals_scikit_learns_weighted_by_devices(model, cv, sc
             scores = cross_val_score(with_beta(model, beta), X, Y, cv=folds, scoring=scoring)
         weights = [K[test].sum() for _, test in folds]
         assert -value == pytest.approx(np.average(scores, weights=weights), rel=1e-7)
+
+
+def timed_sample():
+    rng, stress = np.random.default_rng(0), np.resize([0.0, 1.0], (24, 1))
+    life, end = np.exp(-stress[:, 0]) * rng.weibull(2, 24), rng.uniform(1, 3, 24)
+    return stress, make_target(np.minimum(life, end), 1, life < end)
+
+
+@pytest.mark.parametrize(
+    ("model", "data"),
+    [
+        (LogNormalOneShot(shape="constant"), CURRENT),
+        (LogNormalOneShot(penalty=2), (X, Y)),
+        (WeibullOneShot(shape="constant", assume={"shape": (1, 3)}), (X, Y)),
+        (WeibullExactTimes(end_time=3), timed_sample()),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::oneshot_learn.exceptions.RobustnessWarning")
+def test_betas_that_are_solved_together_equal_separate_fits(model, data):
+    betas, splitter = [1, 0.01, 0.05, 0, 0.5, 1.2], KFold(4, shuffle=True, random_state=0)
+    results = BetaSearch(model, betas, "cv", cv=splitter).fit(*data).cv_results_
+    weights = [data[1]["K"].iloc[test].sum() for _, test in splitter.split(data[1])]
+    for j, beta in enumerate(betas):
+        scores = cross_val_score(with_beta(model, beta), *data, cv=splitter)
+        assert -results["criterion"][j] == pytest.approx(np.average(scores, weights=weights), 1e-7)
+        params = with_beta(model, beta).fit(*data).params_
+        assert_allclose([results[label][j] for label in params.index], params, rtol=1e-6)
 
 
 def test_ten_shuffled_folds_above_fifty_rows():
