@@ -195,7 +195,7 @@ class InspectedObjective(LifeObjective):
 
     def data_information(self, theta: Array, which: Index) -> tuple[Array, Array]:
         if self.line:
-            J = self.line.information(self._expected, theta, which)
+            J = Likelihood(self.line, self._expected, self.flatness).information(theta, which)
             return J, J
         matrices = self._summed(self._information, theta, which, 1)
         return matrices[0], matrices[-1]

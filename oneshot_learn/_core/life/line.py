@@ -12,7 +12,7 @@ import numpy as np
 
 from ..solver.linalg import dot_rows, every, in_slices, weighted_gram
 from ..solver.newton import Descent, Status, descend
-from ..solver.table import Array, Index
+from ..solver.table import Array, Index, Mask
 from .design import BLOCK, Design
 from .jets import RATE, SHAPE
 
@@ -28,15 +28,24 @@ _PLAIN = 8.0
 class Line:
     """The index of tests whose rows share their stresses and times, as ``columns @ gamma``."""
 
-    def __init__(self, design: Design, log_t: Array, steepening: int) -> None:
+    def __init__(
+        self, design: Design, log_t: Array, steepening: int, rows: Index | None = None
+    ) -> None:
         self.steepening = steepening
-        self.columns = columns = np.empty((design.count, design.size), order="F")
-        columns[:, :-1], columns[:, -1] = design.columns[RATE][1], log_t + design.offsets[RATE]
+        planes = np.empty((design.size, design.count))
+        planes[:-1], planes[-1] = design.columns[RATE][1].T, design.offsets[RATE]
+        self.columns = (planes if rows is None else planes.take(rows, axis=1)).T
+        self.columns[:, -1] += log_t
 
     @staticmethod
     def suits(design: Design) -> bool:
         """Say whether the shape and some of the scale are free, in a straight life's design."""
         return RATE in design.columns and SHAPE in design.columns
+
+    @staticmethod
+    def holds(theta: Array) -> Mask:
+        """Say which working parameters are small enough to keep their digits on a line."""
+        return dot_rows(theta, theta) < _PLAIN**2
 
     def gamma(self, theta: Array) -> Array:
         """Convert working parameters to the line's."""
@@ -56,14 +65,6 @@ class Line:
         ]
         loss, gradient, hessian = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
         return loss, gradient, hessian
-
-    def information(self, expected: Terms, theta: Array, which: Index) -> Array:
-        """Return the Hessian of the ``expected`` loss, in working parameters."""
-        gamma = self.gamma(theta)
-        jacobian = np.zeros((*gamma.shape, gamma.shape[1]))
-        jacobian.reshape(len(gamma), gamma.shape[1] ** 2)[:, :: gamma.shape[1] + 1] = gamma[:, -1:]
-        jacobian[..., -1] = self.steepening * gamma
-        return jacobian.transpose(0, 2, 1) @ self.sums(expected, gamma, which)[2] @ jacobian
 
 
 class Likelihood(NamedTuple):
@@ -88,12 +89,20 @@ class Likelihood(NamedTuple):
             hessian[0, -1, -1] += self.densities / (k * k)
         return loss, gradient, hessian
 
+    def information(self, theta: Array, which: Index) -> Array:
+        """Return the Hessian at a minimum, in working parameters: ``J``, for expected outcomes."""
+        gamma = self.line.gamma(theta)
+        jacobian = np.zeros((*gamma.shape, gamma.shape[1]))
+        jacobian.reshape(len(gamma), gamma.shape[1] ** 2)[:, :: gamma.shape[1] + 1] = gamma[:, -1:]
+        jacobian[..., -1] = self.line.steepening * gamma
+        return jacobian.transpose(0, 2, 1) @ self.evaluate(gamma, which)[2] @ jacobian
+
     def solve(self, start: Array, tol: float, max_iter: int) -> Descent:
         """Descend from the line's parameters ``start``, and end in working ones."""
         runs = descend(self, start, np.arange(len(start)), tol, min(max_iter, _PATIENCE))
         k = runs.theta[:, -1:]
         theta = runs.theta / k
         theta[:, -1:] = self.line.steepening * np.log(k)
-        if not every(plain := dot_rows(theta, theta) < _PLAIN**2):
+        if not every(plain := Line.holds(theta)):
             runs.status[~plain] = Status.UNBOUNDED
         return Descent(theta, *runs[1:])

@@ -1,20 +1,23 @@
 """The loss of timed tests, its derivatives, and the matrices J and K."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..life import quadrature
 from ..life.design import BLOCK
 from ..life.frame import Frame
-from ..life.jets import RATE
+from ..life.jets import RATE, SHAPE
 from ..life.life import Life
-from ..life.line import Likelihood, Line
+from ..life.line import Likelihood, Line, Sums
+from ..life.quadrature import NODES
 from ..observation import SMALL_BETA, LifeObjective, Observation
 from ..solver.linalg import dot_rows, every, trace
 from ..solver.newton import Descent
-from ..solver.table import Array, Index, Table, label_rows
+from ..solver.table import Array, Index, Mask, Table, label_rows
 from . import spells
 from .points import Outcomes, Points, at_ends
 from .starts import Starts, line_start
@@ -98,6 +101,7 @@ class TimedObjective(LifeObjective):
 
         group, first = stress_groups(table.X)
         self.design = frame.design(table.X[first])
+        self._straight = self.convex and Line.suits(self.design) and len(K) == 1
         self._columns = group, tau, K, n
         failures, survivals = self._outcomes(False), self._outcomes(True)
         self.failed, self.failures = failures.share.sum(axis=1), len(failures.group)
@@ -188,24 +192,43 @@ class TimedObjective(LifeObjective):
     def data_loss(self, theta: Array, which: Index) -> tuple[Array, Array, Array]:
         return self._sums(theta, which, 2)[:3]
 
-    def shortcut(self, start: Array | None, tol: float, max_iter: int) -> Descent | None:
-        if not (self.convex and Line.suits(self.design) and len(self.devices) == 1):
-            return None
-        family, seen = self.life.family, self._seen[0].joined(self._seen[1])
-        log_t, fall, count = np.log(seen.t[0]), -seen.share, self.failures
+    def _on_line(self, group: Index, survived: Mask, log_t: Array, share: Array) -> Likelihood:
+        """Return the likelihood of some outcomes of a single test."""
+        family, fall = self.life.family, -share[None]
 
-        def terms(z: Array, which: Index, rows: slice) -> tuple[Array, Array, Array]:
-            value, first, second = family.law.outcomes(z, seen.survived[rows])
+        def terms(z: Array, which: Index, rows: slice) -> Sums:
+            value, first, second = family.law.outcomes(z, survived[rows])
             weight = fall[:, rows]
             return value.dot(weight[0]), weight * first, weight * second
 
-        line = Line(self.design.rows(seen.group), log_t, family.steepening)
-        guess = (
-            line_start(line.columns, seen.share[0], count) if start is None else line.gamma(start)
-        )
-        runs = Likelihood(line, terms, self.flatness, self.failed[0]).solve(guess, tol, max_iter)
-        runs.loss[:] -= fall[0, :count].dot(log_t[:count])
+        line = Line(self.design, log_t, family.steepening, group)
+        return Likelihood(line, terms, self.flatness, share.dot(~survived))
+
+    def shortcut(self, start: Array | None, tol: float, max_iter: int) -> Descent | None:
+        if not self._straight:
+            return None
+        seen, count = self._seen[0].joined(self._seen[1]), self.failures
+        log_t, share = np.log(seen.t[0]), seen.share[0]
+        likelihood = self._on_line(seen.group, seen.survived, log_t, share)
+        line = likelihood.line
+        guess = line_start(line.columns, share, count) if start is None else line.gamma(start)
+        runs = likelihood.solve(guess, tol, max_iter)
+        runs.loss[:] += share[:count].dot(log_t[:count])
         return runs
+
+    def _foreseen(self, theta: Array) -> Likelihood:
+        """Return the likelihood of a quadrature of each group's failures, and of its survivors."""
+        family, (group, _, K, _) = self.life.family, self._columns
+        at = self.design.coordinates(theta)
+        rate, width = at[RATE].T + np.zeros((self.design.count, 1)), family.tilt(at[SHAPE][0])
+        end = family.law.clipped((rate + math.log(self.watch.horizon)) / width)
+        z, weight = quadrature.nodes(family.law, np.zeros(()), np.array(-np.inf), end[:, 0])
+        z, survived = np.concatenate([z, end], axis=1), np.arange(NODES + 1) == NODES
+        share = np.exp(family.law.outcomes(z, survived)[0])
+        share[:, :NODES] *= weight
+        share *= np.bincount(group, K[0])[:, None] / self.devices
+        group, node = np.divmod(np.arange(z.size), NODES + 1)
+        return self._on_line(group, node == NODES, (z * width - rate).ravel(), share.ravel())
 
     def likelihood_measures(self, loss: Array) -> tuple[Array, Array]:
         return -self.devices * loss, loss - self.failed * self.log_unit
@@ -247,6 +270,10 @@ class TimedObjective(LifeObjective):
             # The expected information would need the times at which failed units were to leave.
             observed = self.data_loss(theta, which)[2]
             return observed, observed
+        few = len(theta) == 1 and self.design.count * NODES < BLOCK
+        if self._straight and few and Line.holds(theta):
+            J = self._foreseen(theta).information(theta, which)
+            return J, J
         J, xi_squared = self._moments(theta, which, 1)
         return J, self._moments(theta, which, 2)[0] - xi_squared if self.beta else J
 
