@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ._core.inspected.lots import refuse_own_visits
 from ._core.inspected.observation import Inspected
 from ._core.life import families
+from ._core.solver.linalg import every
 from ._core.solver.table import Table
 from ._estimator.assume import given
 from ._estimator.base import LifeEstimator
@@ -174,7 +175,7 @@ class OneShotEstimator(LifeEstimator):
 
     def _check_rows(self, table: Table, duds: bool) -> None:
         denied = given(self.assume).get("duds") == (0, 0)
-        if denied or not duds:
+        if (denied or not duds) and not every(table.tau):
             cause = (
                 "has failures at time 0, which only duds explain (use duds=True, and keep the row: "
                 "without it the duds would be taken for ageing),"

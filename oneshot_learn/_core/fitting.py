@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .observation import Observation
-from .solver.linalg import every, some, square_root
+from .solver.linalg import some, square_root
 from .solver.newton import Status
 from .solver.objective import Objective
 from .solver.search import Options, search
@@ -61,10 +61,10 @@ def fit_objective(objective: Objective, options: Options, start: Array | None = 
     if start is not None:
         start = np.tile(objective.working_params(start), (len(objective.devices), 1))
     found = search(objective, options, start)
-    good = found.status == int(Status.CONVERGED)
-    if every(good):
+    if not some(found.status):
         root = objective.user_root(square_root(found.covariance))
     else:
+        good = found.status == Status.CONVERGED
         root = np.full((len(good), *objective.shift.shape * 2), np.nan)
         root[good] = objective.user_root(square_root(found.covariance[good]))
     return Fits(objective.user_params(found.theta), root, *found[2:])

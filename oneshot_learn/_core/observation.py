@@ -12,7 +12,7 @@ from .life.frame import Frame
 from .life.jets import DUDS
 from .life.life import NONE_AT_ALL, Life
 from .solver.assumptions import Assumptions, ranges
-from .solver.linalg import dot_rows
+from .solver.linalg import dot_rows, every
 from .solver.objective import Objective
 from .solver.table import SHARED_BETAS, Array, Index, Mask, Table
 
@@ -50,6 +50,8 @@ class Observation(ABC):
 
     def informative(self, table: Table) -> Table:
         """Select the rows that are ``counted`` in any test of the batch."""
+        if every(table.K) and every(table.tau):
+            return table
         counted = self.counted(table)
         return table.rows((counted if counted.ndim == 1 else counted.max(axis=0)) > 0)
 

@@ -183,7 +183,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
         with np.errstate(all="ignore"):
             notice = without_estimate(model, table, labels, names)
             if notice:
-                fits, messages = no_fit(model, len(labels)), [notice]
+                fits, messages, converged = no_fit(model, len(labels)), [notice], False
                 log_likelihood = divergence = np.full(1, np.nan)
             else:
                 if (fits is None or not fits.converged[0]) and (why := advisor.defect()):
@@ -192,16 +192,16 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
                 if fits is None:
                     objective = model.objective(table)
                     fits = fit_objective(objective, options, start)
-                if fits.converged[0]:
+                if converged := bool(fits.converged[0]):
                     messages = advisor.cautions(fits)
                 else:
                     self._refuse(model, table, fits.params[:1])
                     messages = [advisor.failure(fits)]
-                if objective and objective.plain and not model.beta and fits.converged[0]:
+                if objective and objective.plain and not model.beta and converged:
                     log_likelihood, divergence = objective.likelihood_measures(fits.loss)
                 else:
                     log_likelihood, divergence = model.measures(fits.params[:1], table, objective)
-            params, root, converged = fits.params[:1], fits.root[0], bool(fits.converged[0])
+            params, root = fits.params[:1], fits.root[0]
             scatter = next(allowed_for(model, params, table))
             covariance = root.dot(root.T) * scatter.inflation**2
             doubts = question(self.assume, advisor, params if converged else None)
@@ -230,7 +230,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
 
     def _forget(self) -> None:
         for name in [name for name in vars(self) if name[-1] == "_" or name == "_state"]:
-            delattr(self, name)
+            del self.__dict__[name]
 
     def _store(
         self, params: Array, labels: list[str], names: list[str], named: bool, settings: dict

@@ -10,6 +10,7 @@ from .._core.bounds.quantities import LifeRatio, Quantity
 from .._core.fitting import Fits
 from .._core.inspected.lots import refuse_own_visits
 from .._core.observation import Observation
+from .._core.solver.linalg import every, some
 from .._core.solver.newton import Status
 from .._core.solver.table import Table
 from ..exceptions import RobustnessWarning
@@ -58,14 +59,11 @@ def without_estimate(
 
     A test with no failures is refused if the model does not allow that bound.
     """
-    aged = table.tau > 0
-    K, n = float(table.K.dot(aged)), float(table.n.dot(aged))
-    if not K or 0 < n < K:
-        return None
-    if n and not model.assumed:
+    K, n = table.aged[2:4]
+    if not some(K) or ((failed := some(n)) and not (model.assumed and every(n == K))):
         return None
     obstacle = exact_obstacle(model, labels, names)
-    if n:
+    if failed:
         stuck = not obstacle and not model.identified(table).all()
         return f"There are no survivors at all, {_BOUND_ONLY}" if stuck else None
     if table.n.any() and model.identified(table).all():

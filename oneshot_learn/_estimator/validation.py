@@ -186,8 +186,8 @@ def _column(values: Any, name: str, given: Any) -> Array:
 def _check_count(array: Array, name: str, given: Any) -> Array:
     """Return whole counts. A count that is off by a rounding error is forgiven."""
     whole = np.rint(array)
-    reject(array < 0, name, "is negative", array, given)
-    if some(array != whole):
+    if some(array != np.abs(whole)):
+        reject(array < 0, name, "is negative", array, given)
         reject(np.abs(array - whole) > 1e-9, name, "is not a whole number", array, given)
     return whole
 

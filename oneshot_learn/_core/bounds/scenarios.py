@@ -135,7 +135,7 @@ def scenarios(model: Observation, table: Table, *, informed: bool = True) -> Sce
     centre = np.array([0.0, *(assumption.mid for assumption in sorted(model.assumed))])
 
     def spread(params: Array) -> Scenarios:
-        aged = table.rows(table.tau > 0)
+        aged = table.aged
         plain = Scenarios(model, table, params, np.ones(len(params)))
         params[:, 0] = plain.at(  # an offset of 0 makes the scale the greatest age in the test
             lambda p: model.life.log_exposure(p, aged.X, aged.tau)[0].max(axis=1),

@@ -8,7 +8,7 @@ from scipy import special
 
 from ..life.life import Life
 from ..observation import Observation
-from ..solver.linalg import triangular_factor
+from ..solver.linalg import every, some, triangular_factor
 from ..solver.table import Array, Table, group_rows
 
 # A column this close to the span of the others carries only rounding error.
@@ -22,16 +22,16 @@ def _first_dependent(columns: Array) -> int | None:
     return next((j for j, own in columns_of_R if own[j] <= _DEPENDENT * math.hypot(*own)), None)
 
 
-def outcome_defect(failed: float, survived: float) -> str | None:
-    """Say why these totals cannot identify a model."""
-    if failed + survived == 0:
+def outcome_defect(K: Array, n: Array) -> str | None:
+    """Say why these counts cannot identify a model."""
+    if not some(K):
         return "The table holds no devices inspected after time 0. Check K and tau."
-    if failed == 0:
+    if not some(n):
         return (
             "There are no failures at all, so no lifetime distribution can be estimated. Test "
             "for longer or at a higher stress."
         )
-    if survived == 0:
+    if every(n == K):
         return (
             "There are no survivors at all, so no lifetime distribution can be estimated. "
             "Inspect earlier or at a lower stress, and check that n counts the failures."
@@ -48,9 +48,9 @@ def _constant_stresses(life: Life, X: Array, tau: Array) -> Array:
 
 def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str | None:
     """Say why tests in these rows cannot identify the model, whatever their outcome."""
-    life, aged = model.life, table.rows(table.tau > 0)
+    life, aged = model.life, table.aged
     if not len(aged.X):
-        return outcome_defect(0, 0)
+        return outcome_defect(aged.K, aged.n)
     X, tau = _constant_stresses(life, aged.X, aged.tau), aged.tau + aged.since
     names = ["stress"] if life.change_times else names
     # What is assumed needs no data, but an assumed slope still spreads the ages of the rows.
@@ -82,7 +82,7 @@ def design_defect(model: Observation, table: Table, names: Sequence[str]) -> str
     n_params = width + shape_intercept + len(shape_slopes) + fractions
     # The gradient of the index, up to a factor in each row, at unremarkable coefficients.
     columns = np.empty((len(X), n_params - fractions), order="F")
-    columns[:, :intercept], columns[:, intercept:width] = 1.0, centred[:, slopes]
+    columns[:, :intercept], columns[:, intercept:width] = 1.0, centred.take(slopes, 1)
     span = np.abs(log_tau).max()
     v = log_tau / (span if span > 1e-12 else np.inf)
     v -= columns[:, :width].dot([math.sin(j + 1) for j in range(width)])

@@ -22,7 +22,7 @@ def power_log(log_p: Array, beta: Array | float) -> Array:
 def entropy(p: Array, q: Array, beta: Array | float) -> Array:
     """Return the term that makes the loss zero where ``F == p``; ``q`` is ``1 - p``."""
     small, large = np.minimum(p, q), np.maximum(p, q)
-    rare = small * power_log(np.log(np.where(small > 0, small, 1.0)), beta)
+    rare = small * power_log(np.log(np.maximum(small, 1e-300)), beta)
     return rare + large * power_log(np.log1p(-small), beta)
 
 
@@ -68,6 +68,8 @@ def residual_weight(at: Tails, beta: Array | float) -> Array:
 
 def information_weights(at: Tails, beta: Array | float) -> tuple[Array, Array]:
     """Return the factors of ``∂z/∂θ ∂z/∂θᵀ`` in one device's ``J`` and ``K``."""
-    weight, F = residual_weight(at, beta), np.exp(at.log_F)
-    J = weight * (at.reverse_hazard * F)
-    return J, J if _formula(beta) == 0 else weight * (weight * np.exp(at.log_F + at.log_R))
+    if _formula(beta) == 0:
+        return (J := at.reverse_hazard * at.hazard), J
+    weight = residual_weight(at, beta)
+    J = weight * (at.reverse_hazard * np.exp(at.log_F))
+    return J, weight * (weight * np.exp(at.log_F + at.log_R))

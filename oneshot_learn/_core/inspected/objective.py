@@ -1,7 +1,7 @@
 """The loss of inspected tests, its derivatives, and the matrices J and K."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -119,15 +119,15 @@ class InspectedObjective(LifeObjective):
         if self.convex and Line.suits(self.design):
             self.line = Line(self.design, self.log_tau, life.family.steepening)
         self.law = law_of(life.family, bool(life.fractions), self.since is not None)
-        size = np.where(K, K, 1.0)
+        size = K if every(K) else np.where(K, K, 1.0)
         # Each row's share of the devices, and the fractions of it that failed and survived.
         self._cells = np.empty((3, len(X), batch))
         planes = self._cells.transpose(0, 2, 1)
-        planes[0], planes[1], planes[2] = self.share, n / size, (K - n) / size
-        self.share, self.failed, survived = planes[0], planes[1], planes[2]
+        planes[0] = self.share
+        self.share, self.failed = planes[0], np.divide(n, size, out=planes[1])
+        survived = np.divide(K - n, size, out=planes[2])
         entropy = one_shot_loss.entropy(self.failed, survived, self.beta_of(slice(None)))
         self.entropy = dot_rows(self.share, entropy)
-        self._divisor = np.zeros(batch) + (1 + self.betas)
         self.parts = [(self.design, self.when, self.since, self._cells)]
         if len(X) > BLOCK:
             self.parts = [
@@ -139,6 +139,10 @@ class InspectedObjective(LifeObjective):
                 )
                 for r in (slice(row, row + BLOCK) for row in range(0, len(X), BLOCK))
             ]
+
+    @cached_property
+    def _divisor(self) -> Array:
+        return np.zeros(len(self.devices)) + (1 + self.betas)
 
     def _summed(
         self, terms: Callable[..., list[Array]], theta: Array, which: Index, order: int

@@ -68,8 +68,7 @@ class Inspected(Observation):
 
     def defect(self, table: Table, names: Sequence[str]) -> str | None:
         table = self.informative(table)
-        aged = table.tau > 0
-        problem = checks.outcome_defect(table.n.dot(aged), (table.K - table.n).dot(aged))
+        problem = checks.outcome_defect(*table.aged[2:4])
         flaw = None if problem else checks.design_defect(self, table, names)
         return problem or (flaw and flaw + OR_ASSUME)
 

@@ -50,7 +50,9 @@ class Line:
     def gamma(self, theta: Array) -> Array:
         """Convert working parameters to the line's."""
         k = np.exp(self.steepening * theta[:, -1:])
-        return np.concatenate([k * theta[:, :-1], k], axis=1)
+        gamma = k * theta
+        gamma[:, -1:] = k
+        return gamma
 
     def sums(self, terms: Terms, gamma: Array, which: Index, rows: slice = slice(None)) -> Sums:
         """Return a loss, its gradient and its Hessian, working in slices of tests and of rows."""

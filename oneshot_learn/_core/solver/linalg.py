@@ -5,9 +5,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from .table import Array, Index, Mask
+from .table import Array, Mask
 
 # A pivot this small beside its diagonal element is rounding error.
 _SINGULAR = 1e-14
@@ -111,13 +112,13 @@ def trace(A: Array) -> Array:
     return np.add.reduce(A.diagonal(0, 1, 2), axis=1)
 
 
-def every(mask: Mask) -> bool:
-    """Say whether all are true, in a third of the time that ``all`` takes on a few."""
-    return bool(mask if mask.size == 1 else np.count_nonzero(mask) == mask.size)
+def every(values: NDArray[Any]) -> bool:
+    """Say whether all are true or not zero, in a third of the time that ``all`` takes on a few."""
+    return bool(values if values.size == 1 else np.count_nonzero(values) == values.size)
 
 
-def some(values: Array | Mask | Index) -> bool:
-    """Say whether any is true or not zero, likewise."""
+def some(values: NDArray[Any]) -> bool:
+    """Say whether any is, likewise."""
     return bool(values if values.size == 1 else np.count_nonzero(values))
 
 
@@ -128,5 +129,5 @@ def triangular_factor(columns: Array) -> Array:
     for begin in range(0, len(columns), 4096):
         stacked = np.concatenate([R, columns[begin : begin + 4096]])
         # Stacked on a triangle, the reflectors are zero below the diagonal of the top square.
-        R = lapack.dgeqrf(stacked)[0][:width]
-    return R * np.copysign(1.0, R.diagonal())[:, None]
+        R = lapack.dgeqrfp(stacked)[0][:width]
+    return R

@@ -27,7 +27,7 @@ _AIM = 0.2
 
 
 class Status(IntEnum):
-    """How a fit ended."""
+    """How a fit ended. Only success is zero."""
 
     CONVERGED = 0
     UNBOUNDED = 1  # the loss keeps falling, or is flat, as the parameters run off
@@ -156,7 +156,7 @@ def descend(
     """
     tol = min(tol, _LOOSEST)
     # A lone run drops the batch's axis, since NumPy's scalars are far quicker than its arrays.
-    runs = 0 if len(start) == 1 and known is None else slice(None)
+    runs, larger = (0, max) if len(start) == 1 and known is None else (slice(None), np.maximum)
     live = np.arange(len(start))
     ends: list[tuple[Index, Descent]] = []
     loss, gradient, hessian, finite = _evaluate(problem, start[runs], which)
@@ -206,8 +206,8 @@ def descend(
             close, length, radius = _take(kept, close, length, radius)
 
         fits = radius >= length
-        share = 1.0 if every(fits) else np.minimum(1.0, radius / length)
-        trial = theta + (step.T * share).T
+        share = 1.0 if (unchecked := every(fits)) else np.minimum(1.0, radius / length)
+        trial = theta + (step if unchecked else (step.T * share).T)
         new, gradient, hessian, finite = _evaluate(problem, trial, which)
         whole, taken, rise = newton & fits, share * length, new - loss + 1e-4 * share * gain
         accepted = (rise <= 0) & finite
@@ -222,5 +222,5 @@ def descend(
             at = accepted.nonzero()[0]
             theta[at], loss[at], gradient, hessian = _take(at, trial, new, gradient, hessian)
             step[at], gain[at], newton[at] = _direction(gradient, hessian, careful[at])
-        previous, radius = taken * whole, np.maximum(radius, 2 * taken)
+        previous, radius = taken * whole, larger(radius, 2 * taken)
     return _gathered(start, ends)

@@ -66,6 +66,8 @@ class Objective(ABC):
 
     def user_root(self, root: Array) -> Array:
         """Convert roots of working covariances to square ones of the user's."""
+        if root.shape == (1, *self.to_user.shape):
+            return self.to_user.dot(root[0])[None]
         padded = np.zeros((len(root), len(self.shift), len(self.shift)))
         # One product for the whole batch is far quicker than one for each test.
         columns = root.transpose(0, 2, 1).reshape(len(root) * self.size, self.size)
@@ -88,7 +90,7 @@ class Objective(ABC):
         inverse = inverse_positive(J)
         if not every(determined := trace(inverse) * self.flatness[which] < 1):
             inverse[~determined] = np.nan
-        return (inverse if K is J else inverse @ K @ inverse) / self.devices[which, None, None]
+        return (inverse if K is J else inverse @ K @ inverse) / self.devices[which][:, None, None]
 
     def bends_as_expected(self, theta: Array, which: Index, share: float) -> Mask:
         """Say where the Hessian is at least this share of ``J``, in every direction.

@@ -42,15 +42,14 @@ class Options(NamedTuple):
 
 def _checked(objective: Objective, runs: Descent, which: Index) -> Array:
     """Return the covariances, and demote the runs that stopped on a flat."""
-    good = runs.status == _CONVERGED
-    if every(good):
+    if not some(runs.status):
         covariance = objective.covariance(runs.theta, which)
     else:
         covariance = np.full((len(which), objective.size, objective.size), np.nan)
-        if some(good):
+        if some(good := runs.status == _CONVERGED):
             covariance[good] = objective.covariance(runs.theta[good], which[good])
     if not every(finite := np.isfinite(covariance)):
-        runs.status[good > finite.all(axis=(1, 2))] = Status.UNBOUNDED
+        runs.status[(runs.status == _CONVERGED) > finite.all(axis=(1, 2))] = Status.UNBOUNDED
     return covariance
 
 
@@ -135,7 +134,7 @@ def _first_descent(
     objective: Objective, options: Options, start: Array | None, which: Index
 ) -> Descent:
     first = objective.shortcut(start, options.tol, options.max_iter)
-    if first is not None and not len(which := (first.status != _CONVERGED).nonzero()[0]):
+    if first is not None and not len(which := first.status.nonzero()[0]):
         return first
     guess = objective.start(which) if start is None else start[which]
     runs = descend(objective, guess, which, options.tol, options.max_iter)
@@ -150,13 +149,11 @@ def search(objective: Objective, options: Options, start: Array | None = None) -
     which = np.arange(len(objective.devices))
     first = _first_descent(objective, options, start, which)
     covariance = _checked(objective, first, which)
-    finite = first.status == _CONVERGED
-    if options.quick or objective.convex:
-        due = np.zeros(len(which), dtype=np.intp)
-    else:
-        due = objective.doubt(np.where(finite, first.loss, np.inf), covariance, first.theta)
-    if every(finite) and not some(due):
-        return Solution(first.theta, covariance, first.status, first.n_iter, ~finite, first.loss)
+    due, never = np.zeros(len(which), dtype=np.intp), np.zeros(len(which), dtype=bool)
+    if not (options.quick or objective.convex):
+        due = objective.doubt(np.where(first.status, np.inf, first.loss), covariance, first.theta)
+    if not (some(first.status) or some(due)):
+        return Solution(first.theta, covariance, first.status, first.n_iter, never, first.loss)
     state = _Search(objective, options, first, covariance)
     rounds = _ROUNDS[:1] if options.quick else _ROUNDS
     # A likelihood has few rival minima, and no use for one that infinity beats.

@@ -44,6 +44,11 @@ class Table(NamedTuple):
         """The number of tests."""
         return max([len(column) for column in self[1:] if column.ndim == 2], default=1)
 
+    @property
+    def aged(self) -> "Table":
+        """The rows after time 0, of tests that share their times."""
+        return self if np.count_nonzero(self.tau) == len(self.tau) else self.rows(self.tau > 0)
+
     def tests(self, index: Index | Mask | slice | int) -> "Table":
         """Select tests from the batch; an integer gives a single, unbatched test."""
         return Table(self.X, *(c[index] if c.ndim == 2 else c for c in self[1:]))
