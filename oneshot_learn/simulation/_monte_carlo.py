@@ -1,5 +1,6 @@
 """Monte Carlo studies of estimators, intervals and tests."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -35,14 +36,16 @@ def _run_chunk(
 
 def _in_order(tasks: Iterator[Any], n_jobs: int | None) -> Iterator[Tally]:
     """Run tasks on any of joblib's back ends, and hold only a few results at a time."""
-    try:
-        streaming = Parallel(n_jobs=n_jobs, return_as="generator")
-    except ValueError:  # a back end, such as multiprocessing, that returns only whole lists
-        with Parallel(n_jobs=n_jobs) as parallel:
-            while batch := list(islice(tasks, 8 * effective_n_jobs(n_jobs))):
-                yield from parallel(batch)
-    else:
-        yield from streaming(tasks)
+    # Some of scikit-learn's steps swap the warning filters, and threads restore them out of order.
+    with warnings.catch_warnings():
+        try:
+            streaming = Parallel(n_jobs=n_jobs, return_as="generator")
+        except ValueError:  # a back end, such as multiprocessing, that returns only whole lists
+            with Parallel(n_jobs=n_jobs) as parallel:
+                while batch := list(islice(tasks, 8 * effective_n_jobs(n_jobs))):
+                    yield from parallel(batch)
+        else:
+            yield from streaming(tasks)
 
 
 def _named(estimators: Any) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Monte Carlo studies."""
 
+import threading
 import warnings
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn import config_context
 from sklearn.compose import make_column_transformer
+from sklearn.preprocessing import FunctionTransformer
 
 import oneshot_learn as osl
 from oneshot_learn.datasets import load_electric_current
@@ -173,6 +175,19 @@ def test_workers_keep_the_configuration_on_every_back_end(backend):
             table = monte_carlo(TRUTH, DESIGN, model, n_jobs=2, **options)
     assert expected["value"].tolist() == [1] and warnings.filters == filters
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
+
+
+def test_threads_leave_the_warning_filters_alone():
+    def careless(X):
+        if threading.current_thread() is not threading.main_thread():
+            warnings.filterwarnings("ignore", "left behind by a step")
+        return X
+
+    model = make_pipeline(FunctionTransformer(careless), osl.LogNormalOneShot(shape="constant"))
+    filters = list(warnings.filters)
+    with parallel_config(backend="threading"):
+        monte_carlo(TRUTH, DESIGN, model, n_replications=4, chunk_size=1, n_jobs=2, random_state=0)
+    assert warnings.filters == filters
 
 
 def test_on_a_dask_cluster():
