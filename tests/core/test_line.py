@@ -5,6 +5,7 @@ import pytest
 import statsmodels.api as sm
 from cases import EXACT_TIMES, ONE_SHOT, SCIPY_LAWS, numerical_jacobian
 from numpy.testing import assert_allclose
+from scipy.integrate import fixed_quad
 from sklearn.exceptions import ConvergenceWarning
 
 from oneshot_learn._core.life.design import BLOCK
@@ -92,3 +93,31 @@ def test_exact_times_reach_the_top_of_scipys_likelihood(family, units):
     params = model.params_.to_numpy()
     assert model.log_likelihood_ == pytest.approx(log_likelihood(params), rel=1e-10)
     assert_allclose(model.covariance_ @ numerical_jacobian(log_likelihood, params), 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("slope", [None, 0, -0.3])
+@pytest.mark.parametrize("family", LINKS)
+def test_exact_times_have_the_information_that_scipy_integrates(family, slope):
+    rng, stresses, end = np.random.default_rng(0), np.array([0.0, 1.0, 2.0]), 2.5
+    x = np.repeat(stresses, 20)
+    life = np.exp(1 + (slope or 0) * x) * rng.weibull(2, len(x))
+    model = EXACT_TIMES[family](0, assume=None if slope is None else {"x0": slope})
+    model.fit(x[:, None], np.minimum(life, end), 1, life < end)
+    params, free = model.params_.to_numpy(), np.array([True, slope is None, True])
+
+    def weighted_squares(outcome, t):
+        def log_chance(p):
+            law = SCIPY_LAWS[family](np.exp(p[2]), scale=np.exp(p[0] + p[1] * stresses))
+            return getattr(law, outcome)(t)
+
+        score = numerical_jacobian(log_chance, params)[:, free]
+        return 20 * score.T * np.exp(log_chance(params)) @ score
+
+    failing, _ = fixed_quad(
+        lambda u: np.stack([3 * v**2 * weighted_squares("logpdf", v**3) for v in u], axis=-1),
+        0,
+        end ** (1 / 3),
+        n=40,
+    )
+    expected = np.linalg.inv(failing + weighted_squares("logsf", end))
+    assert_allclose(model.covariance_.loc[free, free], expected, rtol=1e-5)
