@@ -19,13 +19,15 @@ STEP_PLAN = {"change_times": [3], "end_time": 5}
 def best_times(jobs, rounds):
     """Time the jobs in turn, so that a busy spell of the machine hits them all alike.
 
-    ``jobs`` maps a name to a function; the result maps it to its best time in seconds.
+    ``jobs`` maps a name to a function; the result maps it to its best time in seconds. Quick jobs
+    get more than ``rounds`` turns, to fill three seconds.
     """
-    best = dict.fromkeys(jobs, np.inf)
-    for _ in range(rounds):
+    best, end = dict.fromkeys(jobs, np.inf), time.perf_counter() + 3
+    while rounds > 0 or time.perf_counter() < end:
+        rounds -= 1
         for name, job in jobs.items():
             start, calls = time.perf_counter(), 0
-            while not calls or time.perf_counter() - start < 0.1:
+            while not calls or time.perf_counter() - start < 0.02:
                 job()
                 calls += 1
             best[name] = min(best[name], (time.perf_counter() - start) / calls)
