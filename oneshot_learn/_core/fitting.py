@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .observation import Observation
-from .solver.linalg import some, square_root
+from .solver.linalg import some, square_root, trace
 from .solver.newton import Status
 from .solver.objective import Objective
 from .solver.search import Options, search
@@ -14,6 +14,10 @@ from .solver.table import Array, Index, Mask, Table
 
 # The number of table cells that are solved together, which bounds the memory.
 _CELLS = 2**17
+# A test of at least the first number of rows starts from the fit of a sample of the second.
+_LONG, _SAMPLE = 2**16, 2**13
+# That fit is used only if the variances of its working parameters add up to less than this.
+_NEAR = 0.1
 
 
 class Fits(NamedTuple):
@@ -68,6 +72,21 @@ def fit_objective(objective: Objective, options: Options, start: Array | None = 
         root = np.full((len(good), *objective.shift.shape * 2), np.nan)
         root[good] = objective.user_root(square_root(found.covariance[good]))
     return Fits(objective.user_params(found.theta), root, *found[2:])
+
+
+def sample_start(model: Observation, table: Table) -> Array | None:
+    """Return a start for a long test, from which few passes over all its rows remain.
+
+    The sample is a fixed pattern, so the same table always gets the same start.
+    """
+    if len(table.X) < _LONG:
+        return None
+    sample = table.rows(np.sort(np.random.default_rng(0).choice(len(table.X), _SAMPLE, False)))
+    if not model.identified(sample)[0]:
+        return None
+    objective = model.objective(sample)
+    found = search(objective, Options(tol=1e-4, max_iter=30, quick=True))
+    return objective.user_params(found.theta)[0] if trace(found.covariance)[0] < _NEAR else None
 
 
 def fit_tables(

@@ -135,7 +135,7 @@ class LifeObjective(Objective):
     ) -> None:
         drift, betas = table.drift, table.betas[:, 0] if table.betas.size else None
         super().__init__(model.beta, devices, frame.to_user, frame.shift, betas)
-        self.life, self.frame = model.life, frame
+        self.life, self.frame, self.table = model.life, frame, table
         known = ranges(model.assumed)
         blocks = [frame.blocks[fraction] for fraction in model.life.fractions]
         self.logits = [block.place.start for block in blocks if block.intercept]

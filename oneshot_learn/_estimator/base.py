@@ -15,7 +15,7 @@ from sklearn.utils import RegressorTags, Tags
 from sklearn.utils.metadata_routing import UNUSED
 
 from .._core.bounds.scatter import allowed_for
-from .._core.fitting import Fits, fit_objective, fit_tables, std_errors
+from .._core.fitting import Fits, fit_objective, fit_tables, sample_start, std_errors
 from .._core.inspected.lots import miscounted
 from .._core.observation import Observation
 from .._core.solver.table import Array, Table
@@ -178,7 +178,6 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
         options = self._solver_options()
         advisor = Advisor(model, table, labels, names, options)
         warm = previous is not None and list(previous.index) == labels
-        start = np.asarray(previous) if warm else None
 
         with np.errstate(all="ignore"):
             notice = without_estimate(model, table, labels, names)
@@ -191,6 +190,7 @@ class LifeEstimator(SettingsMixin, PredictionMixin, Portable, BaseEstimator):
                 objective = None
                 if fits is None:
                     objective = model.objective(table)
+                    start = np.asarray(previous) if warm else sample_start(model, objective.table)
                     fits = fit_objective(objective, options, start)
                 if converged := bool(fits.converged[0]):
                     messages = advisor.cautions(fits)

@@ -97,7 +97,7 @@ class InspectedObjective(LifeObjective):
 
     def __init__(self, model: Observation, table: Table) -> None:
         batch, life = table.batch, model.life
-        self.table = table = pooled(model.informative(table))
+        table = pooled(model.informative(table))
         X, tau, K, n = table[:4]
         K = K.reshape(-1, len(X))
         total = K.sum(axis=1)
