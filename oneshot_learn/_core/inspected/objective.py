@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..life.design import BLOCK, Design
+from ..life.families import Gamma
 from ..life.frame import frame_of_rows
 from ..life.jets import DUDS, IMMUNE, RATE, SHAPE, Jet
 from ..life.laws import Tails
@@ -21,6 +22,8 @@ from . import lots, starts
 
 # Beyond this many rows, a round of the search has fewer starts, so that its cost stays level.
 _ALL_STARTS = 256
+# Up to this many rows the loss is cheap, unless its family is the gamma.
+_CHEAP = 16
 
 # Rival minima arise where some groups disagree with the fit, or where the shape is loosely
 # determined. "Misfit" is the divergence per spare group, about 1 if the model holds; "looseness"
@@ -114,6 +117,7 @@ class InspectedObjective(LifeObjective):
         super().__init__(model, frame, devices, table, penalty)
 
         self.convex &= self.since is None  # it is then a binomial regression
+        self.hasty = batch > 1 and len(X) <= _CHEAP and not isinstance(life.family, Gamma)
         self.design = frame.design(X)
         self.line = None
         if self.convex and Line.suits(self.design):

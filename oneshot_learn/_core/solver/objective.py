@@ -34,8 +34,9 @@ class Objective(ABC):
 
     # Whether the loss is known to be convex in some parameters, and so to need no search.
     convex = False
-    # Whether the search's other starts may take the cheaper steps of ``descend``.
-    hasty = True
+    # Whether the search's other starts take the cheaper steps of ``descend``. They then need more
+    # of them, which pays only in a batch whose loss costs less than an eigendecomposition.
+    hasty = False
     # The places of the last parameters, if they are logits. Their variance is always large, and
     # says nothing of rival minima; their own profiles show where those are.
     logits: Sequence[int] = ()

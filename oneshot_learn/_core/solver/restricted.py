@@ -32,8 +32,6 @@ class Restricted(Objective):
     tangent so become Newton's method on the surface, however it curves.
     """
 
-    hasty = False  # its valleys can be narrow, and to miss one would overstate a bound
-
     def __init__(
         self, free: Objective, restriction: Restriction, tests: Index | None = None
     ) -> None:
