@@ -43,7 +43,7 @@ def test_scouts_stop_early_only_on_their_way_to_the_known_minimum(hasty):
     x = np.array([-3, -0.7, RIDGE - 0.05, RIDGE + 0.05, 1.2, 3])
     theta = np.tile([SHALLOW, 0.0], (len(x), 1))
     known = Descent(theta, Wells().evaluate(theta, None)[0], *np.zeros((2, len(x)), dtype=int))
-    scouts = run(x, known=known, hasty=hasty)
+    scouts = run(x, known=known, hasty=np.full(len(x), hasty))
     assert_allclose(scouts.theta[:, 0], np.repeat([DEEP, SHALLOW], 3), atol=1e-10)
     assert_allclose(scouts.loss, Wells().evaluate(scouts.theta, None)[0], atol=1e-14)
     assert (scouts.n_iter[4:] < run(x).n_iter[4:]).all()

@@ -117,7 +117,6 @@ class InspectedObjective(LifeObjective):
         super().__init__(model, frame, devices, table, penalty)
 
         self.convex &= self.since is None  # it is then a binomial regression
-        self.hasty = batch > 1 and len(X) <= _CHEAP and not isinstance(life.family, Gamma)
         self.design = frame.design(X)
         self.line = None
         if self.convex and Line.suits(self.design):
@@ -315,6 +314,13 @@ class InspectedObjective(LifeObjective):
         terms = cells[0] * (cells[1] - F), cells[0] * F * (1 - F)
         sums = [np.bincount(band.ravel(), term.ravel(), size) for term in terms]
         return list(np.array(sums, dtype=float).reshape(2, -1, _BANDS))
+
+    def hasty(self, which: Index) -> Mask:
+        """Hurry only the folds of a search over beta, whose fits are scored and never reported."""
+        cheap = self.design.count <= _CHEAP and not isinstance(self.life.family, Gamma)
+        if not (cheap and self.table.betas.size):
+            return super().hasty(which)
+        return (self.share == 0).any(axis=1)[which]
 
     def other_starts(self, theta: Array, which: Index, count: int) -> Array:
         rows = self.design.count

@@ -143,7 +143,7 @@ def descend(
     tol: float,
     max_iter: int,
     known: Descent | None = None,
-    hasty: bool = False,
+    hasty: Mask | None = None,
 ) -> Descent:
     """Descend from ``start[i]`` on problem ``which[i]``, for every ``i`` at once.
 
@@ -152,7 +152,7 @@ def descend(
     gradient, because the gradient also vanishes on the way to infinity. Finished runs leave the
     batch. Given the minimum that is ``known`` for each run, so do those that crawl with no
     prospect of getting below it; and one that is plainly heading for it ends there at once.
-    With ``hasty``, runs that have such a minimum to beat take a cheaper way off a saddle.
+    The ``hasty`` runs take a cheaper way off a saddle, and may so miss a narrow minimum.
     """
     tol = min(tol, _LOOSEST)
     # A lone run drops the batch's axis, since NumPy's scalars are far quicker than its arrays.
@@ -166,7 +166,7 @@ def descend(
     if not every(finite):
         live = finite.nonzero()[0]
         theta, which, loss, gradient, hessian = _take(live, theta, which, loss, gradient, hessian)
-    careful = known.loss[live] == np.inf if known and hasty else live >= 0
+    careful = live >= 0 if hasty is None else ~hasty[live]
     step, gain, newton = _direction(gradient, hessian, careful)
     flatness = problem.flatness[which[runs]]
     previous = 0.0 * flatness  # the last step, if it was a whole Newton step

@@ -34,9 +34,6 @@ class Objective(ABC):
 
     # Whether the loss is known to be convex in some parameters, and so to need no search.
     convex = False
-    # Whether the search's other starts take the cheaper steps of ``descend``. They then need more
-    # of them, which pays only in a batch whose loss costs less than an eigendecomposition.
-    hasty = False
     # The places of the last parameters, if they are logits. Their variance is always large, and
     # says nothing of rival minima; their own profiles show where those are.
     logits: Sequence[int] = ()
@@ -102,6 +99,13 @@ class Objective(ABC):
         _, gradient, hessian = self.evaluate(theta, which)
         excess = hessian - share * self.information(theta, which)[0]
         return solve_positive(excess, gradient[..., None])[1]
+
+    def hasty(self, which: Index) -> Mask:
+        """Say which tests' other starts may take the cheaper steps of ``descend``.
+
+        They then need more of them, which pays only where the loss is cheap to evaluate.
+        """
+        return np.zeros(len(which), dtype=bool)
 
     def shortcut(self, start: Array | None, tol: float, max_iter: int) -> Descent | None:
         """Descend on every test by a quicker road, if there is one. It may fail on any test."""

@@ -75,8 +75,8 @@ class _Search:
         which = tests.repeat(count)
         limit = min(self.max_iter, _SCOUT_ITER)
         known = self.best.take(which)
-        starts, hasty = starts.reshape(-1, p), self.objective.hasty
-        runs = descend(self.objective, starts, which, self.tol, limit, known, hasty)
+        hasty = self.objective.hasty(which) & (known.loss < np.inf)
+        runs = descend(self.objective, starts.reshape(-1, p), which, self.tol, limit, known, hasty)
         lowest = np.arange(len(tests)) * count + runs.loss.reshape(-1, count).argmin(axis=1)
         slow = lowest[(runs.status[lowest] == Status.MAX_ITER) & (runs.loss < known.loss)[lowest]]
         if len(slow) and self.max_iter > limit:
