@@ -45,7 +45,7 @@ def main():
         print(f"{line}: {seconds(line.split(), 5 * samples):.2f} s", flush=True)
     with TemporaryDirectory() as folder:
         path = Path(folder, "devices.csv")
-        for size in (40, 50, 200, 1000, 5000):
+        for size in (20, 25, 30, 35, 40, 46, 48, 50, 200, 1000, 5000):
             single_devices(size).to_csv(path, index=False)
             words = ["fit", str(path), "--law", "arrhenius", "--use", "30", "--family", "auto"]
             print(f"--family auto, {size} devices: {seconds(words, samples):.1f} s", flush=True)

@@ -177,7 +177,7 @@ class _Batch:
         self.head = clone(model) if isinstance(model, Pipeline) else None
         stresses = X if self.head is None else fit_transformers(self.head, X, y)
         self.table, self.names = check_table(stresses, y, None, None)
-        self.identified: dict[int, Mask] = {}  # for each chunk of folds, at any beta
+        self.identified: dict[tuple[int, ...], Mask] = {}  # for each chunk of folds, at any beta
 
     @classmethod
     def of(cls, model: Any, X: Any, y: pd.DataFrame) -> "_Batch | None":
@@ -228,7 +228,11 @@ class _Batch:
         many = max(1, size // (1 + len(folds)))
         for group in groups + [alike[begin : begin + many] for begin in range(0, len(alike), many)]:
             try:
-                self._solve(group, folds, size)
+                if len(trials) == 1:  # its folds are slowest where it has no estimate to score
+                    self._solve(group, {}, size)
+                whole = group[0].whole
+                if whole is None or (folds and whole.converged[0]):
+                    self._solve(group, folds, size)
             except ValueError as error:
                 for trial in group:
                     trial.error = str(error)
@@ -244,18 +248,18 @@ class _Batch:
         for begin in range(0, len(numbers) or 1, size):
             chunk = numbers[begin : begin + size]
             # The whole test rides along with the first folds, at next to no cost.
-            first = [] if begin else [Part(np.arange(len(whole.X)), whole.K, whole.n)]
+            first = [] if trials[0].whole else [Part(np.arange(len(whole.X)), whole.K, whole.n)]
             train = self._stack(first + [folds[number].train for number in chunk])
             own = np.arange(len(trials) * train.batch).reshape(len(trials), -1)
             with np.errstate(all="ignore"):
-                if begin not in self.identified:
-                    self.identified[begin] = model.identified(train)
+                if (key := tuple(chunk)) not in self.identified:
+                    self.identified[key] = model.identified(train)
                 copies = own.ravel() % train.batch
                 if len(trials) > 1:
                     betas = np.array([[self._estimator(trial).beta] for trial in trials])
                     train = train.tests(copies)._replace(betas=betas.repeat(train.batch, axis=0))
                 fits = fit_tables(
-                    model, train, count, options, identified=self.identified[begin][copies]
+                    model, train, count, options, identified=self.identified[key][copies]
                 )
             test = self._stack([folds[number].test for number in chunk])
             for trial, tests in zip(trials, own, strict=True):
