@@ -61,7 +61,7 @@ class Inspected(Observation):
         return K * (lots.previous_rows(table._replace(K=K)) < 0)
 
     def objective(self, table: Table) -> InspectedObjective:
-        # In a batch of folds, the first test is the whole one.
+        # A batch of folds that is to give errors has the whole test first.
         if not self.beta and some(table.since) and lots.own_visits(table.tests(0)):
             return _OwnVisitsObjective(self, table)
         return InspectedObjective(self, table)
