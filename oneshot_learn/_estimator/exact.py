@@ -60,7 +60,10 @@ def without_estimate(
     A test with no failures is refused if the model does not allow that bound.
     """
     K, n = table.aged[2:4]
-    if not some(K) or ((failed := some(n)) and not (model.assumed and every(n == K))):
+    if not some(K):
+        return None
+    failed = some(n)
+    if failed and not (model.assumed and every(n == K)):
         return None
     obstacle = exact_obstacle(model, labels, names)
     if failed:

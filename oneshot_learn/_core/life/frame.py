@@ -33,14 +33,14 @@ class _Block(NamedTuple):
 
     def apply(self, X: Array) -> tuple[Array, Array]:
         """Return the working columns, and the offset."""
-        offset = np.array([self.constant])
+        Z, offset = np.zeros((1, 0)), np.array([self.constant])
         if self.columns:
             centred = (X if len(self.columns) == X.shape[1] else X[:, self.columns]) - self.centre
+            if self.whitening.size:
+                Z = self.whitening.T.dot(centred.T).T  # keeps each column contiguous
             if some(self.known):
                 offset = offset + centred @ self.known
-            if self.whitening.size:  # this product keeps each column contiguous
-                return with_intercept(self.whitening.T.dot(centred.T).T, self.intercept), offset
-        return np.array([[1.0] if self.intercept else []]), offset
+        return with_intercept(Z, self.intercept), offset
 
 
 def _whitening(columns: Array) -> Array:
@@ -84,7 +84,7 @@ class Frame:
                 own = slice(column + free, place.stop)
                 self.to_user[slopes, own], self.shift[slopes] = whitening, known
                 if free:  # only then are the columns centred
-                    self.shift[row] -= centre.dot(known) if assumed else 0.0
+                    self.shift[row] -= centre.dot(known)
                     self.to_user[row, own] = -centre.dot(whitening)
             self.blocks[coordinate] = _Block(
                 columns, place, free, constant, centre, known, whitening
